@@ -1,0 +1,24 @@
+// An error found under a lock, kept until the lock is released and a handler may run.
+#pragma once
+
+#include <mm/types.h>
+
+namespace mm {
+
+using ErrorHandler = void (*)(kmalloc_error error, const void* address);
+
+namespace detail {
+
+struct Fault {
+  kmalloc_error error{};
+  const void* address = nullptr;
+
+  explicit operator bool() const { return error != kmalloc_error{}; }
+
+  void report_to(ErrorHandler handler) const {
+    if (*this && handler != nullptr) handler(error, address);
+  }
+};
+
+}  // namespace detail
+}  // namespace mm

@@ -1,0 +1,54 @@
+// One bit per granule, set where a tag can be trusted: at the start of a used block when pointers
+// are checked, and at a hole's footer when the policy keeps a HoleTree. The bits lie outside the
+// blocks, so no payload can pass for a tag.
+//
+// Rows of 32 granules are numbered by address rather than from the arena's start, which saves a
+// subtraction and a register on every use.
+#pragma once
+
+#include <mm/detail/block.hpp>
+
+namespace mm::detail {
+
+template <Size Granule>
+class Marks {
+ public:
+  /// Two rows make a segment.
+  static constexpr Size row_bytes = 32 * Granule;
+  static constexpr Size segment_bytes = 2 * row_bytes;
+
+  /// Enough for the blocks and the break, wherever in a segment they start.
+  static constexpr Size segments_for(Size capacity) { return capacity / segment_bytes + 2; }
+  static constexpr Size bytes_for(Size capacity) { return segments_for(capacity) * 8; }
+
+  static uintptr_t segment_of(const Byte* at) { return address_of(at) / segment_bytes; }
+  static uintptr_t row_of(const Byte* at) { return address_of(at) / row_bytes; }
+  static Size bit_of(const Byte* at) { return address_of(at) / Granule % 32; }
+  static Byte* start_of(uintptr_t row) { return pointer_to(row * row_bytes + Granule - tag_bytes); }
+
+  constexpr Marks() = default;
+  Marks(Byte* words, Byte* first) : row_zero_(address_of(words) - 8 * segment_of(first)) {}
+
+  [[nodiscard]] uint32_t& row(uintptr_t number) const {
+    return *reinterpret_cast<uint32_t*>(pointer_to(row_zero_ + 4 * number));
+  }
+
+  [[nodiscard]] bool test(const Byte* at) const { return (row(row_of(at)) >> bit_of(at) & 1) != 0; }
+  void set(const Byte* at) const { row(row_of(at)) |= uint32_t{1} << bit_of(at); }
+  void clear(const Byte* at) const { row(row_of(at)) &= ~(uint32_t{1} << bit_of(at)); }
+
+  /// The highest mark from `first` to the tag's place at `last`, or null.
+  [[nodiscard]] Byte* highest_between(const Byte* first, const Byte* last) const {
+    uintptr_t number = row_of(last);
+    uint32_t bits = row(number) & (~uint32_t{0} >> (31 - bit_of(last)));
+    while (bits == 0 && number > row_of(first)) bits = row(--number);
+    return bits != 0 ? start_of(number) + size_t{highest_bit(bits)} * Granule : nullptr;
+  }
+
+  [[nodiscard]] uintptr_t fingerprint() const { return row_zero_; }
+
+ private:
+  uintptr_t row_zero_ = 0;
+};
+
+}  // namespace mm::detail

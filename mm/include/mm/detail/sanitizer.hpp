@@ -1,0 +1,44 @@
+// Under AddressSanitizer, everything in an arena but the bytes a caller asked for is hidden, so
+// that touching it is reported. The allocator reaches hidden memory through `load` and `store`.
+#pragma once
+
+#include <mm/detail/base.hpp>
+
+#if defined(__SANITIZE_ADDRESS__)
+#define MM_ADDRESS_SANITIZER
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define MM_ADDRESS_SANITIZER
+#endif
+#endif
+
+#ifdef MM_ADDRESS_SANITIZER
+#include <sanitizer/asan_interface.h>
+#define MM_UNSANITIZED [[gnu::no_sanitize_address, gnu::noinline]] inline
+#else
+#define MM_UNSANITIZED MM_INLINE
+#endif
+
+namespace mm::detail {
+
+#ifdef MM_ADDRESS_SANITIZER
+inline constexpr bool sanitized = true;
+inline void hide(const void* at, size_t bytes) { __asan_poison_memory_region(at, bytes); }
+inline void expose(const void* at, size_t bytes) { __asan_unpoison_memory_region(at, bytes); }
+#else
+inline constexpr bool sanitized = false;
+inline void hide(const void* /*at*/, size_t /*bytes*/) {}
+inline void expose(const void* /*at*/, size_t /*bytes*/) {}
+#endif
+
+// A type of its own tells the compiler that writing a tag changes no counter of the heap.
+enum class Word : uint32_t {};
+
+MM_UNSANITIZED uint32_t load(const Byte* at) {
+  return static_cast<uint32_t>(*reinterpret_cast<const Word*>(at));
+}
+MM_UNSANITIZED void store(Byte* at, uint32_t value) { *reinterpret_cast<Word*>(at) = Word{value}; }
+MM_UNSANITIZED Byte load_byte(const Byte* at) { return *at; }
+MM_UNSANITIZED void store_byte(Byte* at, Byte value) { *at = value; }
+
+}  // namespace mm::detail

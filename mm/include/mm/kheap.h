@@ -1,0 +1,79 @@
+/* Heaps by handle, with regions, sources, locks and hooks. Valid C99 and C++.
+ * They have the policy, the checks and the alignment that the library was built with. */
+#ifndef MM_KHEAP_H
+#define MM_KHEAP_H
+
+#include <mm/types.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Room for one heap's state, which stays outside its arena. Never copy or move one in use. */
+struct kheap {
+  uint64_t opaque[128];
+};
+
+/* The heap behind kmalloc. It is smaller than a struct kheap, so use only the pointer. */
+struct kheap* kmalloc_heap(void);
+
+/* Setting up. These calls take no lock, so make them before the heap is shared. */
+
+/* Makes a heap with no lock or hooks, whatever `heap` held. `memory` is as for kmalloc_init.
+ * If that is refused, the result is false and the heap serves nothing. */
+bool kheap_init(struct kheap* heap, void* memory, size_t bytes);
+
+/* The same on a source. The heap asks for memory as its break rises, and returns it once more
+ * than a step lies idle. The source is called under the lock. */
+bool kheap_init_on_source(struct kheap* heap, const struct kheap_source* source);
+
+/* Forgets every block and region, and gives a source all its memory back. */
+void kheap_reset(struct kheap* heap);
+
+/* Null removes the lock. A lock is taken once per attempt and never recursively. */
+void kheap_set_lock(struct kheap* heap, const struct kheap_lock* lock);
+
+/* The handler and the hooks run with the lock released and may call the heap. Null removes one. */
+void kheap_on_error(struct kheap* heap,
+                    void (*handler)(enum kmalloc_error error, const void* address));
+
+/* Runs when a request finds no room. Return true, having made some, to have it tried again. */
+void kheap_on_out_of_memory(struct kheap* heap, bool (*hook)(void* context, size_t bytes),
+                            void* context);
+
+/* Runs after every call that allocates, resizes or frees, those of the hook itself included. */
+void kheap_on_call(struct kheap* heap, void (*hook)(void* context, const struct kheap_event* event),
+                   void* context);
+
+/* Regions. Requests try them in the order they were added, so each adds a step to a call that
+ * the first arena cannot serve. */
+
+/* False before init, for memory that overlaps the heap's, and for a size that kmalloc_init would
+ * refuse after the region's header is taken from it. */
+bool kheap_add_region(struct kheap* heap, void* memory, size_t bytes);
+
+/* Takes the pointer that was added. False for any other, and while the region has a live block. */
+bool kheap_remove_region(struct kheap* heap, const void* memory);
+
+/* The calls of <mm/kmalloc.h>, with the same contracts and costs. */
+
+void* kheap_alloc(struct kheap* heap, size_t bytes);
+void kheap_free(struct kheap* heap, void* block);
+void* kheap_realloc(struct kheap* heap, void* block, size_t bytes);
+void* kheap_calloc(struct kheap* heap, size_t count, size_t bytes);
+void* kheap_alloc_aligned(struct kheap* heap, size_t alignment, size_t bytes);
+void* kheap_realloc_aligned(struct kheap* heap, void* block, size_t alignment, size_t bytes);
+size_t kheap_size(struct kheap* heap, const void* block);
+bool kheap_check(struct kheap* heap);
+struct kmalloc_stats kheap_get_stats(struct kheap* heap);
+void kheap_walk(struct kheap* heap, void (*visit)(void* context, const struct kheap_block* block),
+                void* context);
+
+/* Lets a slab cache (<mm/kslab.h>) draw on the heap. */
+struct kslab_backing kheap_slab_backing(struct kheap* heap);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

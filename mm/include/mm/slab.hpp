@@ -1,0 +1,58 @@
+// mm::SlabCache: equal objects in constant time. <mm/kslab.h> gives each call's contract and cost.
+#pragma once
+
+#include <mm/detail/fault.hpp>
+#include <mm/detail/usage.hpp>
+
+namespace mm {
+
+namespace detail {
+class Slab;
+}
+
+class SlabCache {
+ public:
+  constexpr SlabCache() = default;
+  SlabCache(const SlabCache&) = delete;
+  SlabCache& operator=(const SlabCache&) = delete;
+
+  /// False, with nothing changed, for a bad size or alignment, and while any object is live.
+  [[nodiscard]] bool init(size_t bytes, size_t alignment, const kslab_backing& backing);
+  void set_lock(const kheap_lock& lock) { lock_ = lock; }
+  void on_error(ErrorHandler handler) { on_error_ = handler; }
+
+  [[nodiscard]] void* allocate();
+  void free(void* object);
+
+  [[nodiscard]] kslab_stats stats() const;
+
+ private:
+  void* take_object();
+  detail::Fault release(const void* object, void*& emptied);
+
+  kslab_backing backing_{};
+  size_t alignment_ = 0;
+  size_t stride_ = 0;
+  size_t slab_bytes_ = 0;
+  size_t objects_per_slab_ = 0;
+
+  detail::Slab* index_ = nullptr;    ///< Every slab, by address.
+  detail::Slab* partial_ = nullptr;  ///< The slabs with a free object.
+  size_t slabs_ = 0;
+  detail::Usage usage_;
+  size_t failures_ = 0;
+  kheap_lock lock_{};
+  ErrorHandler on_error_ = nullptr;
+};
+
+/// Lets a SlabCache draw on an mm::Heap.
+template <class Heap>
+kslab_backing slab_backing(Heap& heap) {
+  return {[](void* context, size_t alignment, size_t bytes) {
+            return static_cast<Heap*>(context)->allocate_aligned(alignment, bytes);
+          },
+          [](void* context, void* slab) { static_cast<Heap*>(context)->free(slab); }, &heap,
+          detail::max<size_t>(1024, 8 * Heap::alignment), Heap::overhead};
+}
+
+}  // namespace mm
