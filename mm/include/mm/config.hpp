@@ -20,6 +20,18 @@ enum class Checks {
   full,      ///< Also guard bytes, poison, and a record of each block's caller.
 };
 
+/// The spelling of the MM_POLICY setting.
+constexpr const char* name_of(Policy policy) {
+  constexpr const char* names[] = {"next_fit", "first_fit", "best_fit", "worst_fit", "segregated_fit"};
+  return names[static_cast<int>(policy)];
+}
+
+/// The spelling of the MM_CHECKS setting.
+constexpr const char* name_of(Checks checks) {
+  constexpr const char* names[] = {"none", "pointers", "full"};
+  return names[static_cast<int>(checks)];
+}
+
 inline constexpr size_t default_alignment = 2 * sizeof(void*);
 
 /// A larger arena is refused; add the rest as further regions.

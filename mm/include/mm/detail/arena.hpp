@@ -76,8 +76,11 @@ class Arena {
         limit_offset() == capacity_) {
       return raise_break_to_limit(size);
     }
-    if (const Span hole = policy_.take(size)) return cut(hole, size);
-    return allocate_above_break(size);
+    const Span hole = policy_.take(size);
+    if (!hole) return allocate_above_break(size);
+    Byte* block = cut(hole, size);
+    policy_.after_take(hole, size);
+    return block;
   }
 
   MM_OUT_OF_LINE Byte* allocate(Size size) {

@@ -28,6 +28,7 @@ class Pool {
   }
 
   bool init(const kheap_source& description) {
+    if (has_source()) return false;
     Source source(description);
     const Layout layout = Layout::of(source.begin(), description.max_bytes);
     if (!is_usable(layout) || !source.hold(distance(source.begin(), layout.first) + tag_bytes)) {

@@ -29,11 +29,11 @@ class BestFit : public Placement {
       if (fits) best = node;
       node = load(fits ? left(node) : right(node));
     }
-    if (best == 0) return {};
-    const Span hole = hole_at(best);
-    cut(hole, size);
-    return hole;
+    return best != 0 ? hole_at(best) : Span{};
   }
+
+  /// The links of what is left may be written only now that the poison there has been checked.
+  void after_take(Span hole, Size size) { cut(hole, size); }
 
   /// Goes down to the hole's rank, then splits the subtree found there into its two children.
   MM_OUT_OF_LINE void insert(Span hole) {

@@ -3,7 +3,7 @@
 //
 //   min_block                   the smallest block it hands out; it may ignore smaller holes
 //   index_bytes(capacity)       the zeroed memory it wants below the first block
-//   take(size)                  chooses a hole, books the cut that follows, and returns it, if any
+//   take(size)                  chooses a hole, if any; it or `after_take` books the cut
 //   insert(hole), erase(hole)   a hole has appeared or is going
 //   cut(hole, size)             the front of a hole has been taken without a search
 //   absorb(hole)                a hole is merging into a lower one, whose insert or grow follows
@@ -48,6 +48,9 @@ struct Placement {
 
   /// A `take` for the commonest case alone, small enough to inline into the caller.
   static Span take_quickly(Size /*size*/) { return {}; }
+
+  /// The cut that `take` chose has been made.
+  static void after_take(Span /*hole*/, Size /*size*/) {}
 
   /// The boundaries inside a span are gone: it is one hole, or one used block.
   static void merged_hole(Span /*hole*/) {}

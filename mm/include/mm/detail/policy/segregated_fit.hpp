@@ -86,6 +86,9 @@ class SegregatedFit : public Placement {
     insert(grown);
   }
 
+  /// The room above the break may now be the better place.
+  MM_INLINE void break_lowered(Byte* /*to*/) { proven_from_ = unproven; }
+
   [[nodiscard]] Size largest() const {
     return max(lists_.largest(), newest_ != nullptr ? Block(newest_).hole_size() : 0);
   }
