@@ -22,7 +22,8 @@ enum class Checks {
 
 /// The spelling of the MM_POLICY setting.
 constexpr const char* name_of(Policy policy) {
-  constexpr const char* names[] = {"next_fit", "first_fit", "best_fit", "worst_fit", "segregated_fit"};
+  constexpr const char* names[] = {"next_fit", "first_fit", "best_fit", "worst_fit",
+                                   "segregated_fit"};
   return names[static_cast<int>(policy)];
 }
 

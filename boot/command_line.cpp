@@ -1,0 +1,83 @@
+#include "boot/command_line.hpp"
+
+namespace boot {
+namespace {
+
+bool is_space(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n'; }
+
+Word word_at(const char* text) {
+  while (is_space(*text)) ++text;
+  Word word{text, 0};
+  while (text[word.length] != '\0' && !is_space(text[word.length])) ++word.length;
+  return word;
+}
+
+Word after(Word word) { return word_at(word.text + word.length); }
+
+size_t find(Word word, char wanted) {
+  size_t at = 0;
+  while (at < word.length && word.text[at] != wanted) ++at;
+  return at;
+}
+
+bool has(Word word, char wanted) { return find(word, wanted) < word.length; }
+
+/// QEMU puts the kernel's path first, spaces and all. GRUB does not.
+Word first_argument(const char* text) {
+  Word first = word_at(text);
+  for (Word word = first; word.length != 0; word = after(word)) {
+    if (has(word, '/') || (has(word, '.') && !has(word, '='))) first = after(word);
+  }
+  return first;
+}
+
+bool parse_number(Word digits, uint32_t& number) {
+  uint64_t value = 0;
+  for (size_t i = 0; i < digits.length; ++i) {
+    if (digits.text[i] < '0' || digits.text[i] > '9') return false;
+    value = value * 10 + static_cast<uint64_t>(digits.text[i] - '0');
+    if (value > UINT32_MAX) return false;
+  }
+  number = static_cast<uint32_t>(value);
+  return digits.length != 0;
+}
+
+/// Returns what is wrong with the word, or null.
+const char* apply(Word word, CommandLine& line) {
+  const size_t equals = find(word, '=');
+  if (equals < word.length) {
+    if (Word{word.text, equals} != "seed") return "the options are seed=N and record";
+    const Word value{word.text + equals + 1, word.length - equals - 1};
+    return parse_number(value, line.seed) ? nullptr : "a seed is a number from 0 to 4294967295";
+  }
+  if (word == "record") {
+    line.record = true;
+  } else if (line.scenario.length == 0) {
+    line.scenario = word;
+  } else {
+    return "only one scenario can run";
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+bool Word::operator==(const char* other) const {
+  for (size_t i = 0; i < length; ++i) {
+    if (other[i] != text[i]) return false;
+  }
+  return other[length] == '\0';
+}
+
+CommandLine CommandLine::parse(const char* text) {
+  CommandLine line;
+  for (Word word = first_argument(text); word.length != 0; word = after(word)) {
+    line.error = apply(word, line);
+    if (line.error == nullptr) continue;
+    line.bad_word = word;
+    break;
+  }
+  return line;
+}
+
+}  // namespace boot

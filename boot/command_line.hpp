@@ -1,0 +1,28 @@
+// The kernel's command line: `[SCENARIO] [seed=N] [record]`, in any order.
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+namespace boot {
+
+/// Part of a string.
+struct Word {
+  const char* text = "";
+  size_t length = 0;
+
+  bool operator==(const char* other) const;
+};
+
+struct CommandLine {
+  Word scenario;  ///< Empty if none is named.
+  uint32_t seed = 1;
+  bool record = false;
+
+  const char* error = nullptr;  ///< What is wrong with `bad_word`, if anything is.
+  Word bad_word;
+
+  static CommandLine parse(const char* text);
+};
+
+}  // namespace boot

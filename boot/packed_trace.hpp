@@ -1,0 +1,31 @@
+// A trace as a Multiboot module: a header, then its operations, all little-endian. It passes only
+// between parts of one build, so it is no stored format.
+#pragma once
+
+#include <stdint.h>
+
+namespace boot {
+
+struct PackedTrace {
+  static constexpr uint32_t expected_magic = 0x4B545243;
+
+  /// Resizes a slot's block. An empty slot allocates, and 0 bytes frees.
+  struct Operation {
+    uint32_t slot;
+    uint32_t bytes;
+  };
+
+  uint32_t magic;
+  uint32_t heap_bytes;  ///< 0 leaves the size to the scenario.
+  uint32_t peak_bytes;
+  uint32_t slots;
+  uint32_t operations;
+  char name[44];
+
+  [[nodiscard]] const Operation* begin() const {
+    return reinterpret_cast<const Operation*>(this + 1);
+  }
+  [[nodiscard]] const Operation* end() const { return begin() + operations; }
+};
+
+}  // namespace boot

@@ -1,0 +1,26 @@
+// The kernel's heap: 128 KB in .bss, behind kmalloc, new and delete.
+#pragma once
+
+#include <mm/kheap.h>
+#include <mm/kmalloc.h>
+
+#include <mm/config.hpp>
+
+namespace kernel {
+
+inline constexpr size_t heap_bytes = 131072;
+
+/// The build's settings. Only heap.cpp is compiled with them.
+extern const mm::Policy heap_policy;
+extern const mm::Checks heap_checks;
+extern const size_t heap_state_bytes;
+
+/// Safe in threads and in interrupt handlers alike.
+extern const kheap_lock interrupt_lock;
+
+/// Locks the heap with that, and has its errors panic.
+void init_heap();
+
+void panic_on_error(kmalloc_error error, const void* address);
+
+}  // namespace kernel

@@ -1,0 +1,36 @@
+// From the loader's hand-over to the verdict.
+#include "kernel/physical.hpp"
+#include "kernel/recorder.hpp"
+#include "kernel/scenario.hpp"
+#include "kernel/timer.hpp"
+
+using Constructor = void (*)();
+extern "C" const Constructor constructors_begin[], constructors_end[];
+
+namespace kernel {
+
+extern "C" [[noreturn]] void kernel_main(uint32_t magic, const boot::Information& boot) {
+  init_log();
+  init_interrupts();
+  init_threads();
+  require(magic == boot::loader_magic, "not started by a Multiboot loader");
+
+  const auto line = boot::CommandLine::parse(boot.command_line());
+  if (line.error != nullptr)
+    fail("'%.*s': %s", static_cast<int>(line.bad_word.length), line.bad_word.text, line.error);
+
+  init_heap();
+  if (line.record) start_recording();
+  init_physical_pages(boot.free_memory());
+  for (const Constructor* construct = constructors_begin; construct != constructors_end;
+       ++construct)
+    (*construct)();
+  start_timer();
+
+  Scenario::run(line.scenario.length != 0 ? line.scenario : boot::Word{"exhaust", 7},
+                {boot, line.seed});
+  require(kmalloc_check(), "the heap is inconsistent");
+  pass();
+}
+
+}  // namespace kernel

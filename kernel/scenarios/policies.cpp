@@ -1,0 +1,58 @@
+// One workload under each placement policy, with the heap maps side by side.
+#include <mm/heap.hpp>
+
+#include "kernel/heap_map.hpp"
+#include "kernel/random.hpp"
+#include "kernel/scenario.hpp"
+#include "kernel/stamped.hpp"
+
+namespace kernel {
+namespace {
+
+constexpr size_t rounds = 3000;
+
+alignas(16) uint8_t arena[64 * 1024];
+Stamped slots[100];
+
+template <mm::Policy Policy>
+void show(uint32_t seed) {
+  mm::Heap<Policy> heap;
+  require(heap.init(arena, sizeof(arena)), "the arena was refused");
+  heap.on_error(panic_on_error);
+  const auto release = [&](Stamped& block) {
+    block.verify();
+    heap.free(block.data);
+    block = {};
+  };
+
+  Random random(seed);
+  for (size_t round = 0; round < rounds; ++round) {
+    Stamped& block = slots[random.below(sizeof(slots) / sizeof(*slots))];
+    release(block);
+    const size_t bytes = random.size(7);
+    block = Stamped::over(heap.allocate(bytes), bytes, round);
+  }
+
+  const kmalloc_stats stats = heap.stats();
+  HeapMap<48> map(stats.used + stats.free);
+  heap.walk([&](const kheap_block& block) { map.add(block); });
+  log("%-14s |%s| %6zu %6zu", mm::name_of(Policy), map.text(), stats.used, stats.largest_free);
+
+  for (Stamped& block : slots) release(block);
+  require(heap.check() && heap.stats().used == 0, "a heap is not consistent and empty at the end");
+}
+
+void run(const Launch& launch) {
+  log("%zu blocks of random sizes and lifetimes, in %zu bytes", rounds, sizeof(arena));
+  log("%-14s  %-48s  %6s %s", "", "# used   . free   + both", "used", "largest");
+  show<mm::Policy::next_fit>(launch.seed);
+  show<mm::Policy::first_fit>(launch.seed);
+  show<mm::Policy::best_fit>(launch.seed);
+  show<mm::Policy::worst_fit>(launch.seed);
+  show<mm::Policy::segregated_fit>(launch.seed);
+}
+
+const Scenario scenario("policies", run);
+
+}  // namespace
+}  // namespace kernel
