@@ -1,0 +1,139 @@
+// Heaps on an sbrk-style source.
+#include "support/heap_test.hpp"
+
+namespace test {
+namespace {
+
+constexpr size_t step = 4096;
+
+class Source : public HeapTest {
+ protected:
+  void SetUp() override {
+    HeapTest::SetUp();
+    ASSERT_TRUE(heap->init(source.description()));
+    idle = source.held;
+  }
+
+  void TearDown() override {
+    heap->reset();
+    HeapTest::TearDown();
+  }
+
+  FakeSource source{size_t{512} * 1024, step};
+  size_t idle = 0;
+};
+
+INSTANTIATE_TEST_SUITE_P(, Source, testing::ValuesIn(setups()), testing::PrintToStringParamName());
+
+TEST_P(Source, FollowsTheBreakUpAndDown) {
+  EXPECT_LE(idle, source.memory().size() / 40 + step);
+  void* block = allocate(100000);
+  EXPECT_NEAR(static_cast<double>(source.held - idle), 100000, step + 200);
+  EXPECT_EQ(source.held % step, 0U);
+  EXPECT_EQ(heap->reallocate(block, 300000), block);
+  EXPECT_EQ(heap->reallocate(block, 50000), block);
+  EXPECT_LE(source.held, idle + 50000 + 2 * step);
+  heap->free(block);
+  EXPECT_LE(source.held, idle + step);
+  heap->reset();
+  EXPECT_EQ(source.held, 0U);
+}
+
+TEST_P(Source, GetsItsMemoryBackAfterManySmallBlocks) {
+  std::vector<void*> blocks(2000);
+  for (void*& block : blocks) block = allocate(24);
+  std::ranges::reverse(blocks);
+  for (void* block : blocks) heap->free(block);
+  EXPECT_LE(source.held, idle + step);
+}
+
+TEST_P(Source, IsNotCalledForOneBlockComingAndGoing) {
+  fill();
+  heap->free(allocate(large));
+  const size_t calls = source.calls;
+  for (int i = 0; i < 10; ++i) heap->free(allocate(large));
+  EXPECT_EQ(source.calls, calls);
+}
+
+TEST_P(Source, IsNeverAskedForMoreThanTheMaximum) {
+  EXPECT_EQ(allocate(source.memory().size()), nullptr);
+  EXPECT_EQ(source.held, idle);
+  while (allocate(large) != nullptr) {
+  }
+  EXPECT_EQ(source.held, source.memory().size());
+  EXPECT_TRUE(heap->check());
+}
+
+TEST_P(Source, ServesAlignedBlocks) {
+  void* block = heap->allocate_aligned(65536, 70000);
+  ASSERT_NE(block, nullptr);
+  EXPECT_EQ(address_of(block) % 65536, 0U);
+  EXPECT_LE(source.held, 65536 + 70000 + step);
+}
+
+TEST_P(Source, AddsJustWhatAFreePredecessorLacks) {
+  Audit audit(*heap, setup);
+  void* first = audit.allocate(100000);
+  void* second = audit.allocate(100000);
+  audit.free(first);
+  source.ceiling = source.held + 20000;
+  EXPECT_EQ(audit.resize(second, 210000), first);
+}
+
+TEST_P(Source, LeavesAloneWhatAnotherUserTook) {
+  void* block = allocate(100000);
+  source.sbrk(64);
+  const size_t held = source.held;
+  EXPECT_EQ(allocate(100000), nullptr);
+  heap->free(block);
+  EXPECT_EQ(source.held, held);
+  EXPECT_EQ(allocate(100000), block);
+}
+
+TEST_P(Source, IsRefusedIfMalformed) {
+  ASSERT_TRUE(heap->init(memory.data(), memory.size()));
+  EXPECT_EQ(source.held, 0U);
+  FakeSource other(65536, step);
+  for (int flaw = 0; flaw < 4; ++flaw) {
+    kheap_source description = other.description();
+    if (flaw == 0) description.sbrk = nullptr;
+    if (flaw == 1) description.step = 3000;
+    if (flaw == 2) description.max_bytes = 8;
+    if (flaw == 3) other.ceiling = 0;
+    EXPECT_FALSE(heap->init(description)) << flaw;
+    EXPECT_EQ(other.held, 0U);
+  }
+  expect_pristine();
+}
+
+TEST_P(Source, CanBeStartedOverOnAfterAReset) {
+  allocate(100000);
+  EXPECT_FALSE(heap->init(source.description()));
+  heap->reset();
+  ASSERT_TRUE(heap->init(source.description()));
+  EXPECT_EQ(source.held, idle);
+  EXPECT_NE(allocate(400000), nullptr);
+}
+
+TEST_P(Source, MayRefuseAtEachCall) {
+  for (size_t refused = 0, calls = 1; refused < calls; ++refused) {
+    FakeSource flaky(size_t{64} * 1024, 256);
+    flaky.refused_call = refused;
+    const auto fresh = setup.make();
+    if (!fresh->init(flaky.description())) {
+      ASSERT_EQ(flaky.held, 0U);
+      calls = refused + 2;
+      continue;
+    }
+    Audit audit(*fresh, setup);
+    std::mt19937 random(2);
+    for (int i = 0; i < 40; ++i) audit.run(random_step(random), 3000);
+    audit.verify();
+    audit.free_all();
+    audit.verify();
+    calls = flaky.calls;
+  }
+}
+
+}  // namespace
+}  // namespace test
