@@ -13,7 +13,7 @@ inline const boot::PackedTrace& trace_in(const boot::Module& module) {
   const auto& trace = *reinterpret_cast<const PackedTrace*>(module.begin);
   bool valid = bytes >= sizeof(trace) && trace.magic == PackedTrace::expected_magic &&
                trace.operations == (bytes - sizeof(trace)) / sizeof(PackedTrace::Operation) &&
-               trace.slots <= trace.operations && trace.name[sizeof(trace.name) - 1] == '\0';
+               trace.slots <= trace.operations + 1 && trace.name[sizeof(trace.name) - 1] == '\0';
   for (uint32_t i = 0; valid && i < trace.operations; ++i)
     valid = trace.begin()[i].slot < trace.slots;
   require(valid, "a module is not a packed trace; use run-qemu.sh --trace");

@@ -7,8 +7,8 @@ namespace kernel {
 void Scenario::run(boot::Word name, const Launch& launch) {
   for (const Scenario* scenario = first; scenario != nullptr; scenario = scenario->next_) {
     if (name != scenario->name_) continue;
-    log("kheap: %s, on a %zu-byte heap, %s, checks %s", scenario->name_, heap_bytes,
-        mm::name_of(heap_policy), mm::name_of(heap_checks));
+    log("kheap: %s (%s, checks %s, a kernel heap of %zu bytes)", scenario->name_,
+        mm::name_of(heap_policy), mm::name_of(heap_checks), heap_bytes);
     return scenario->run_(launch);
   }
   format(log_character, "scenarios:");

@@ -1,0 +1,42 @@
+# The hosted companions: the kheap command, its preload library, and run-qemu.sh's trace packer.
+# They choose a policy at run time, so they use the library's headers rather than libmm.a.
+find_package(CLI11 QUIET)
+find_package(fmt QUIET)
+if(NOT CLI11_FOUND OR NOT fmt_FOUND)
+  set(advice "The kheap command needs CLI11 and fmt (Debian: libcli11-dev libfmt-dev). Install them and run cmake again.")
+  message(STATUS "${advice}")
+  add_custom_target(kheap
+    COMMAND "${CMAKE_COMMAND}" -E echo "${advice}" COMMAND "${CMAKE_COMMAND}" -E false VERBATIM)
+  return()
+endif()
+
+include(GNUInstallDirs)
+# The build tree mirrors an installation, so one relative path finds the library in both.
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
+file(RELATIVE_PATH lib_from_bin "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin/${lib_from_bin}")
+include_directories(../include)
+
+add_library(kheap-preload MODULE ../src/errors.cpp preload/chunk.cpp preload/malloc.cpp
+  preload/process_heap.cpp preload/recorder.cpp preload/system.cpp)
+set_target_properties(kheap-preload PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+target_compile_options(kheap-preload PRIVATE -fno-exceptions -fno-rtti -ffunction-sections)
+# Loading the C++ runtime into a C program would change what it allocates.
+target_link_options(kheap-preload PRIVATE
+  -static-libstdc++ -static-libgcc LINKER:--as-needed,--gc-sections,--exclude-libs,ALL,-z,now,-z,defs)
+
+add_library(kheap_traces STATIC files.cpp text.cpp trace.cpp)
+target_link_libraries(kheap_traces PUBLIC fmt::fmt)
+
+add_executable(kheap main.cpp history.cpp map_command.cpp player.cpp replay_command.cpp
+  run_command.cpp size_command.cpp sizing.cpp)
+target_compile_definitions(kheap PRIVATE KHEAP_VERSION="${PROJECT_VERSION}"
+  KHEAP_PRELOAD_FROM_BIN="${lib_from_bin}/$<TARGET_FILE_NAME:kheap-preload>")
+target_link_libraries(kheap PRIVATE kheap_traces CLI11::CLI11)
+# With mm too, building this one target is enough to install everything.
+add_dependencies(kheap kheap-preload mm)
+install(TARGETS kheap kheap-preload LIBRARY DESTINATION "${CMAKE_INSTALL_LIBDIR}")
+
+add_executable(pack-trace EXCLUDE_FROM_ALL pack_trace.cpp)
+target_include_directories(pack-trace PRIVATE "${PROJECT_SOURCE_DIR}")
+target_link_libraries(pack-trace PRIVATE kheap_traces)

@@ -1,0 +1,44 @@
+// Appends the calls of one process to the trace that `kheap run --record` began.
+//
+// The file is mapped and is a whole trace after every call, so _exit, exec and fatal signals lose
+// nothing. No descriptor stays open, so the program cannot close or reuse it.
+#pragma once
+
+#include <linux/limits.h>
+
+#include "block_table.hpp"
+#include "recording_header.hpp"
+
+namespace preload {
+
+class Recorder {
+ public:
+  /// Starts if KHEAP_RECORD, which is `PID:PATH`, names this process.
+  void start();
+
+  [[nodiscard]] bool is_on() const { return on_ != nullptr && *on_; }
+
+  /// A call that succeeded. `block` is null for an allocation, and `result` for a free.
+  void record(const void* block, size_t bytes, const void* result);
+
+  /// Cuts off the spaces that hold room for further lines.
+  void trim();
+
+ private:
+  bool map_file(size_t bytes);
+  void free_what_exec_dropped();
+  void append(char kind, uint64_t id, size_t bytes);
+  void stop(std::string_view why);
+
+  bool* on_ = nullptr;  ///< In a page that the kernel wipes in every child of a fork.
+  char path_[PATH_MAX] = {};
+  char* text_ = nullptr;
+  size_t mapped_ = 0;
+  size_t length_ = 0;
+  size_t growth_ = 0;
+  tools::RecordingHeader header_;
+  size_t live_bytes_ = 0;
+  BlockTable blocks_;
+};
+
+}  // namespace preload

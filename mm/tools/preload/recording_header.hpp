@@ -1,0 +1,40 @@
+// The four header numbers of a recording, in lines of fixed width so that they can be updated in
+// place: the peak of live bytes, the ids, the operations, and a weight of 1.
+#pragma once
+
+#include <charconv>
+#include <cstdint>
+#include <initializer_list>
+
+namespace tools {
+
+struct RecordingHeader {
+  static constexpr size_t line_bytes = 16;
+  static constexpr size_t bytes = 4 * line_bytes;
+
+  uint64_t peak = 0;
+  uint64_t ids = 0;
+  uint64_t operations = 0;
+
+  /// The numbers only grow, so digits are overwritten and never erased.
+  void update(char* text) const {
+    for (const uint64_t number : {peak, ids, operations, uint64_t{1}}) {
+      std::to_chars(text, text + line_bytes - 1, number);
+      text += line_bytes;
+    }
+  }
+
+  void write(char* text) const {
+    for (size_t i = 0; i < bytes; ++i) text[i] = (i + 1) % line_bytes == 0 ? '\n' : ' ';
+    update(text);
+  }
+
+  void read(const char* text) {
+    for (uint64_t* number : {&peak, &ids, &operations}) {
+      std::from_chars(text, text + line_bytes, *number);
+      text += line_bytes;
+    }
+  }
+};
+
+}  // namespace tools

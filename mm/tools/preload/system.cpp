@@ -1,0 +1,57 @@
+#include "system.hpp"
+
+#include <fcntl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <cstring>
+
+namespace preload {
+namespace {
+
+/// The environment as the process was given it, each entry ended by a zero.
+std::string_view initial_environment() {
+  static constinit std::string_view environment;
+  constexpr size_t max_bytes = size_t{8} << 20;
+  if (environment.data() != nullptr) return environment;
+  auto* text = static_cast<char*>(map_memory(max_bytes));
+  const int file = open("/proc/self/environ", O_RDONLY | O_CLOEXEC);
+  size_t length = 0;
+  for (ssize_t got = 0;
+       text != nullptr && (got = read(file, text + length, max_bytes - 1 - length)) > 0;)
+    length += static_cast<size_t>(got);
+  if (file >= 0) close(file);
+  return environment = {text, length};
+}
+
+bool defines(std::string_view entry, std::string_view name) {
+  return entry.starts_with(name) && entry.size() > name.size() && entry[name.size()] == '=';
+}
+
+}  // namespace
+
+void complain(std::initializer_list<std::string_view> parts) {
+  char line[512] = "kheap: ";
+  size_t length = std::strlen(line);
+  for (const std::string_view part : parts) {
+    for (const char c : part) {
+      if (length < sizeof(line) - 1) line[length++] = c;
+    }
+  }
+  line[length++] = '\n';
+  syscall(SYS_write, STDERR_FILENO, line, length);  // Unlike write(), never a cancellation point.
+}
+
+std::string_view setting(std::string_view name) {
+  for (char** entry = environ; entry != nullptr && *entry != nullptr; ++entry) {
+    if (defines(*entry, name)) return *entry + name.size() + 1;
+  }
+  if (environ != nullptr) return "";
+  const std::string_view all = initial_environment();
+  for (const char* entry = all.begin(); entry < all.end(); entry += std::strlen(entry) + 1) {
+    if (defines(entry, name)) return entry + name.size() + 1;
+  }
+  return "";
+}
+
+}  // namespace preload

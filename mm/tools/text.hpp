@@ -1,0 +1,20 @@
+// Text on its way in and out.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace tools {
+
+/// Undoes what editors do to ASCII: UTF-16 and UTF-32, byte-order marks, no-break spaces, CR and
+/// CRLF. Lines then end in '\n', and any other character outside ASCII is a '?'.
+std::string to_plain_ascii(std::string contents);
+
+/// With the quotes. Here and in XML, bytes that are not UTF-8 become U+FFFD.
+std::string json_string(std::string_view text);
+std::string xml_text(std::string_view text);
+
+/// For a terminal: control characters become '?'.
+std::string printable(std::string_view text);
+
+}  // namespace tools

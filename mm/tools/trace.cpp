@@ -1,0 +1,244 @@
+#include "trace.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <charconv>
+#include <optional>
+#include <stdexcept>
+#include <unordered_map>
+
+#include "files.hpp"
+#include "progress.hpp"
+#include "text.hpp"
+
+namespace tools {
+namespace {
+
+bool is_space(char c) { return c == ' ' || c == '\t' || c == '\f' || c == '\v'; }
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+bool is_digits(std::string_view word) {
+  return !word.empty() && std::ranges::all_of(word, is_digit);
+}
+
+/// Headers hold all kinds of numbers, and only two of them are looked at.
+bool is_any_number(std::string_view word) {
+  return word.find_first_not_of("0123456789+-.") == std::string_view::npos &&
+         std::ranges::any_of(word, is_digit);
+}
+
+std::optional<uint64_t> to_number(std::string_view word) {
+  uint64_t value = 0;
+  if (!is_digits(word) || std::from_chars(word.begin(), word.end(), value).ec != std::errc{})
+    return std::nullopt;
+  return value;
+}
+
+std::string quoted(std::string_view word) {
+  return fmt::format("'{}{}'", printable(word.substr(0, 30)), word.size() > 30 ? "..." : "");
+}
+
+/// The words of each line, without comments.
+class Lines {
+ public:
+  explicit Lines(std::string_view text) : rest_(text) {}
+
+  /// Moves to the next line that has a word.
+  bool next() {
+    do {
+      if (rest_.empty()) return false;
+      const size_t length = std::min(rest_.find('\n'), rest_.size());
+      line_ = rest_.substr(0, length);
+      rest_.remove_prefix(std::min(length + 1, rest_.size()));
+      ++number_;
+      skip_space();
+    } while (line_.empty());
+    return true;
+  }
+
+  /// Empty at the end of the line.
+  std::string_view word() {
+    size_t length = 0;
+    while (length < line_.size() && !is_space(line_[length]) && line_[length] != '#') ++length;
+    const std::string_view word = line_.substr(0, length);
+    line_.remove_prefix(length);
+    skip_space();
+    return word;
+  }
+
+  [[nodiscard]] uint32_t number() const { return number_; }
+  [[nodiscard]] size_t bytes_left() const { return rest_.size(); }
+
+ private:
+  void skip_space() {
+    while (!line_.empty() && is_space(line_[0])) line_.remove_prefix(1);
+    if (line_.starts_with('#')) line_ = {};
+  }
+
+  std::string_view rest_;
+  std::string_view line_;
+  uint32_t number_ = 0;
+};
+
+class Parser {
+ public:
+  Parser(const std::string& name, std::string_view text) : lines_(text), text_(text) {
+    trace_.name = name;
+  }
+
+  Trace run() && {
+    refuse_if_too_long();
+    Progress progress("reading", text_.size());
+    while (lines_.next()) {
+      progress.update(text_.size() - lines_.bytes_left());
+      const std::string_view first = lines_.word();
+      trace_.operations.empty() && is_any_number(first) ? read_header(first)
+                                                        : read_operation(first);
+    }
+    if (header_.empty() && trace_.operations.empty())
+      fail(std::max(lines_.number(), 1U), "there is no header and no operation");
+    compare_with_header();
+    trace_.slots = static_cast<uint32_t>(slots_.size());
+    return std::move(trace_);
+  }
+
+ private:
+  struct Slot {
+    uint64_t bytes = 0;
+    uint32_t live_since = 0;  ///< A line number, or 0.
+  };
+
+  struct HeaderNumber {
+    std::string_view text;
+    uint32_t line;
+  };
+
+  /// Neighbouring ids stay neighbours, and no stride of ids piles up in one bucket.
+  struct IdHash {
+    size_t operator()(uint64_t id) const noexcept {
+      const uint64_t mixed = (id >> 6) * 0x9E3779B97F4A7C15;
+      return (mixed ^ mixed >> 32) + id % 64;
+    }
+  };
+
+  [[nodiscard]] std::string at(uint32_t line, const std::string& message) const {
+    return fmt::format("{}:{}: {}", printable(trace_.name), line, message);
+  }
+  [[noreturn]] void fail(uint32_t line, const std::string& cause) const {
+    throw std::runtime_error(at(line, cause));
+  }
+  [[noreturn]] void fail(const std::string& cause) const { fail(lines_.number(), cause); }
+
+  /// A pass that stores nothing, so that the refusal is quick.
+  void refuse_if_too_long() {
+    size_t operations = 0;
+    for (Lines lines(text_); lines.next();) {
+      if (operations == 0 && is_any_number(lines.word())) continue;
+      if (++operations > max_operations)
+        fail(lines.number(), fmt::format("more than the limit of {} operations", max_operations));
+    }
+    trace_.operations.reserve(operations);
+  }
+
+  void read_header(std::string_view word) {
+    for (; !word.empty(); word = lines_.word()) {
+      if (!is_any_number(word)) fail(fmt::format("{} in the header is not a number", quoted(word)));
+      if (header_.size() == 4) fail("the header has more than four numbers");
+      header_.push_back({word, lines_.number()});
+    }
+  }
+
+  void read_operation(std::string_view name) {
+    const char kind = name.size() == 1 ? static_cast<char>(name[0] | 0x20) : '?';
+    if (kind != 'a' && kind != 'r' && kind != 'f')
+      fail(fmt::format("unknown operation {}; expected a, r or f", quoted(name)));
+    const std::string_view id = lines_.word();
+    const bool frees_null = kind == 'f' && id == "-1";
+    const uint32_t slot = frees_null ? null_slot : slot_of(id);
+    const uint64_t bytes = kind == 'f' ? 0 : read_size();
+    if (const std::string_view extra = lines_.word(); !extra.empty())
+      fail(fmt::format("unexpected {} after the operation", quoted(extra)));
+
+    Slot& state = slots_[slot];
+    if (kind == 'a' && state.live_since != 0)
+      fail(fmt::format("id {} is already live, since line {}", id, state.live_since));
+    if (kind == 'f' && state.live_since == 0 && !frees_null)
+      fail(fmt::format("free of id {}, which is not live", id));
+    const bool lives = kind == 'a' || bytes != 0;
+    live_bytes_ = live_bytes_ + bytes - state.bytes;
+    state = {bytes, !lives ? 0 : state.live_since != 0 ? state.live_since : lines_.number()};
+    trace_.peak_bytes =
+        static_cast<uint64_t>(std::clamp<Wide>(live_bytes_, trace_.peak_bytes, UINT64_MAX));
+    trace_.operations.push_back({slot, lines_.number(), bytes});
+  }
+
+  void require_digits(std::string_view word, const char* what) const {
+    if (word.empty()) fail(fmt::format("the {} is missing", what));
+    if (word[0] == '-' && is_digits(word.substr(1)))
+      fail(fmt::format("the {} {} is negative", what, quoted(word)));
+    if (!is_digits(word))
+      fail(fmt::format("the {} {} is not a whole decimal number", what, quoted(word)));
+  }
+
+  uint32_t slot_of(std::string_view word) {
+    require_digits(word, "id");
+    const std::optional<uint64_t> id = to_number(word);
+    if (!id) fail(fmt::format("the id {} does not fit in 64 bits", quoted(word)));
+    highest_id_ = std::max(highest_id_, *id);
+    const auto [entry, is_new] = slot_by_id_.try_emplace(*id, static_cast<uint32_t>(slots_.size()));
+    if (is_new) slots_.emplace_back();
+    return entry->second;
+  }
+
+  uint64_t read_size() {
+    const std::string_view word = lines_.word();
+    require_digits(word, "size");
+    return to_number(word).value_or(UINT64_MAX);
+  }
+
+  void compare_with_header() {
+    if (header_.empty()) return;
+    if (header_.size() < 4)
+      return warn(header_.back().line, "the header has fewer than four numbers, so it is ignored");
+    const auto compare = [&](HeaderNumber claim, size_t actual, const char* what) {
+      if (to_number(claim.text) == actual) return;
+      warn(claim.line, fmt::format("the header counts {} {}, but there are {}", quoted(claim.text),
+                                   what, actual));
+    };
+    if (to_number(header_[1].text) != highest_id_ + 1)
+      compare(header_[1], slot_by_id_.size(), "ids");
+    compare(header_[2], trace_.operations.size(), "operations");
+  }
+
+  void warn(uint32_t line, const std::string& message) {
+    trace_.warnings.push_back(at(line, "warning: " + message));
+  }
+
+  __extension__ using Wide = unsigned __int128;
+  static constexpr uint32_t null_slot = 0;
+
+  Lines lines_;
+  std::string_view text_;
+  Trace trace_;
+  std::vector<HeaderNumber> header_;
+  std::unordered_map<uint64_t, uint32_t, IdHash> slot_by_id_;
+  std::vector<Slot> slots_{1};
+  uint64_t highest_id_ = 0;
+  Wide live_bytes_ = 0;
+};
+
+}  // namespace
+
+Trace parse_trace(const std::string& name, std::string contents) {
+  const std::string text = to_plain_ascii(std::move(contents));
+  return Parser(name, text).run();
+}
+
+Trace read_trace(const std::string& path) {
+  Trace trace = parse_trace(path, read_file(path, max_trace_bytes));
+  for (const std::string& warning : trace.warnings) fmt::print(stderr, "{}\n", warning);
+  return trace;
+}
+
+}  // namespace tools

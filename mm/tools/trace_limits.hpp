@@ -1,0 +1,11 @@
+// The largest trace that is read, and so the largest that is recorded.
+#pragma once
+
+#include <cstddef>
+
+namespace tools {
+
+inline constexpr size_t max_operations = 20'000'000;
+inline constexpr size_t max_trace_bytes = size_t{1} << 30;
+
+}  // namespace tools
