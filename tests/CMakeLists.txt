@@ -1,11 +1,81 @@
+# run.sh, coverage.sh and fuzz/run.sh each build this in a folder of their own.
 find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
-set(sanitize -fsanitize=address,undefined -fno-sanitize-recover=all)
-file(GLOB u unit/*.cpp)
+find_package(fmt REQUIRED)
+
+set(KHEAP_INSTRUMENT "" CACHE STRING "Empty, coverage or fuzz")
+set(instrument -fsanitize=address,undefined -fno-sanitize-recover=all)
+if(KHEAP_INSTRUMENT STREQUAL coverage)
+  list(APPEND instrument -fprofile-instr-generate -fcoverage-mapping)
+elseif(KHEAP_INSTRUMENT STREQUAL fuzz)
+  list(APPEND instrument -fsanitize=fuzzer-no-link -O1)
+endif()
+
+set(top "${PROJECT_SOURCE_DIR}")
+include_directories(. "${top}" "${top}/mm/include")
 get_target_property(mm_sources mm SOURCES)
-list(TRANSFORM mm_sources PREPEND ../mm/)
-add_executable(unit_tests support/any_heap.cpp support/audit.cpp ${u} ${mm_sources})
-target_include_directories(unit_tests PRIVATE . .. ../mm/include)
-target_compile_options(unit_tests PRIVATE ${sanitize} -O0 -g1)
-target_link_options(unit_tests PRIVATE ${sanitize})
-target_link_libraries(unit_tests GTest::gtest_main rapidcheck)
+list(TRANSFORM mm_sources PREPEND "${top}/mm/")
+
+# All that the unit tests and the fuzzers exercise, compiled with their instruments.
+add_library(subjects STATIC support/any_heap.cpp support/audit.cpp ${mm_sources}
+  ../boot/command_line.cpp ../boot/memory_map.cpp ../kernel/format.cpp
+  ../mm/tools/files.cpp ../mm/tools/text.cpp ../mm/tools/trace.cpp)
+target_compile_options(subjects PUBLIC ${instrument})
+target_link_options(subjects PUBLIC ${instrument})
+target_link_libraries(subjects PUBLIC fmt::fmt)
+
+foreach(fuzzer calls command_line damage memory_map trace)
+  add_executable(fuzz_${fuzzer} EXCLUDE_FROM_ALL fuzz/${fuzzer}.cpp)
+  target_link_options(fuzz_${fuzzer} PRIVATE -fsanitize=fuzzer)
+  target_link_libraries(fuzz_${fuzzer} PRIVATE subjects)
+endforeach()
+
+file(GLOB unit_sources CONFIGURE_DEPENDS unit/*_test.cpp)
+add_executable(unit_tests ${unit_sources})
+target_link_libraries(unit_tests PRIVATE subjects GTest::gtest_main rapidcheck)
+set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
+foreach(shard RANGE 3)
+  add_test(NAME unit.${shard} COMMAND unit_tests --gtest_brief=1)
+  set_tests_properties(unit.${shard} PROPERTIES
+    ENVIRONMENT "GTEST_TOTAL_SHARDS=4;GTEST_SHARD_INDEX=${shard}")
+endforeach()
+
+add_executable(exhaustive_test exhaustive/exhaustive_test.cpp)
+target_compile_options(exhaustive_test PRIVATE -O1)
+target_link_libraries(exhaustive_test PRIVATE GTest::gtest_main)
+add_test(NAME exhaustive COMMAND exhaustive_test)
+
+add_executable(threads_test threads/threads_test.cpp ../mm/src/pages.cpp ../mm/src/slab_cache.cpp)
+target_compile_options(threads_test PRIVATE -fsanitize=thread)
+target_link_options(threads_test PRIVATE -fsanitize=thread)
+target_link_libraries(threads_test PRIVATE GTest::gtest_main)
+add_test(NAME threads COMMAND threads_test)
+
+set(policies next_fit first_fit best_fit worst_fit segregated_fit)
+
+# The boot tests share one cross build. They start first, since they take longest in a row.
+function(add_boot_test name)
+  add_test(NAME boot.${name} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/boot/boot_test.sh" ${ARGN})
+  set_tests_properties(boot.${name} PROPERTIES RESOURCE_LOCK kernel COST 100 TIMEOUT 300)
+endfunction()
+foreach(case options pages policies grub bare_machine debugger runtime failures top_of_memory misuse)
+  add_boot_test(${case} ${case})
+endforeach()
+add_boot_test(traces traces $<TARGET_FILE:kheap>)
+foreach(policy ${policies})
+  add_boot_test(${policy} policy ${policy})
+endforeach()
+
+foreach(case installed subdirectory fetched makefile bad_settings)
+  add_test(NAME adoption.${case} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/adoption/adoption_test.sh" ${case})
+endforeach()
+
+add_executable(probe tools/probe.cpp)
+target_compile_options(probe PRIVATE -fno-builtin)
+set(tools_test "${CMAKE_CURRENT_SOURCE_DIR}/tools/tools_test.sh" "${PROJECT_BINARY_DIR}")
+foreach(case preload passing_through recording replay too_many_operations size map installed)
+  add_test(NAME tools.${case} COMMAND ${tools_test} ${case})
+endforeach()
+foreach(policy ${policies})
+  add_test(NAME tools.${policy} COMMAND ${tools_test} programs ${policy})
+endforeach()

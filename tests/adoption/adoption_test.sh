@@ -1,0 +1,89 @@
+#!/usr/bin/env bash
+# adoption_test.sh CASE: takes mm/ into a project outside the checkout, in one of the documented ways.
+# shellcheck source=tests/expect.sh
+source "$(dirname "$0")/../expect.sh"
+cp -r "$root/mm" "$root/tests/adoption/c" "$root/tests/adoption/cpp" .
+
+# build SOURCE CMAKE-OPTION...: into SOURCE.build
+build() {
+  exits 0 cmake -S "$1" -B "$1.build" -G Ninja "${@:2}"
+  exits 0 cmake --build "$1.build"
+}
+
+# needs_only FILE: the i386 object FILE leaves nothing undefined but the three string functions.
+needs_only_memory_functions() {
+  exits 0 nm --undefined-only --just-symbols "$1"
+  output=$(grep -vxE 'mem(cpy|move|set)' <<<"$output" || true)
+  [[ -z $output ]] || fail 'the library needs more than memcpy, memmove and memset'
+}
+
+test_installed() {
+  build mm -DMM_POLICY=segregated_fit -DMM_ALIGNMENT=32 -DCMAKE_COMPILE_WARNING_AS_ERROR=ON
+  exits 0 cmake --install mm.build --prefix "$PWD/first"
+  rm -r mm mm.build
+  mv first moved
+
+  build c -DWAY=package "-DFROM=$PWD/moved"
+  exits 0 c.build/main
+  prints '^used 32$'
+  exits 0 readelf --dynamic c.build/main
+  [[ $output != *stdc++* ]] || fail 'a C program links the C++ runtime'
+
+  build cpp "-DFROM=$PWD/moved"
+  exits 0 cpp.build/main
+  prints '^ok$'
+
+  local flags
+  # shellcheck disable=SC2162 # pkg-config escapes the space in the path
+  read -a flags < <(PKG_CONFIG_PATH=$PWD/moved/lib/pkgconfig pkg-config --cflags --libs kheap)
+  exits 0 cc c/main.c "${flags[@]}" -o by-pkg-config
+  exits 0 ./by-pkg-config
+  prints '^used 32$'
+
+  echo '#include <mm/kmalloc.h>
+    int main(void) { return kmalloc(1) != 0; }' >heap-only.c
+  exits 0 cc heap-only.c "${flags[@]}" -o heap-only
+  exits 0 nm heap-only
+  [[ $output != *kpages* && $output != *kslab* ]] || fail 'pages or slabs are linked although unused'
+}
+
+test_subdirectory() {
+  build c -DWAY=subdirectory "-DFROM=$PWD/mm"
+  exits 0 c.build/main
+  prints '^used 64$'
+}
+
+test_fetched() {
+  mkdir repository
+  cp -r "$root"/{CMakeLists.txt,boot,kernel,mm,tests} repository
+  git -C repository init -q -b main
+  git -C repository add .
+  git -C repository -c user.name=test -c user.email= -c commit.gpgsign=false commit -qm snapshot
+  build c -DWAY=fetch "-DFROM=file://$PWD/repository"
+  exits 0 c.build/main
+  prints '^used 16$'
+  holds test -z "$(grep -E 'GTest|CLI11|fmt_DIR' c.build/CMakeCache.txt)"
+  holds test "$(find c.build -name '*.cpp.o' | grep -cv /mm.dir/)" = 0
+}
+
+# The command in docs/porting.md, and the same with clang and none of the C++ library's headers.
+test_makefile() {
+  local command
+  command=$(grep -m 1 '^i686-linux-gnu-g++ ' "$root/docs/porting.md")
+  exits 0 bash -c "$command"
+  needs_only_memory_functions kheap.o
+  rm kheap.o
+  exits 0 clang++ --target=i686-elf -std=c++20 -O1 -ffreestanding -fno-exceptions -fno-rtti -nostdinc++ \
+    -Wall -Wextra -Werror -DMM_POLICY=best_fit -DMM_CHECKS=full -Imm/include -c mm/src/*.cpp
+  exits 0 ld -m elf_i386 -r ./*.o -o clang.out
+  needs_only_memory_functions clang.out
+}
+
+test_bad_settings() {
+  exits 1 cmake -S mm -B one -DMM_POLICY=quick_fit
+  prints "MM_POLICY is 'quick_fit', but must be one of: next_fit"
+  exits 1 cmake -S mm -B two -DMM_ALIGNMENT=24
+  prints "MM_ALIGNMENT is '24', but must be a power of two from 16"
+}
+
+"test_$1"

@@ -1,0 +1,144 @@
+#!/usr/bin/env bash
+# boot_test.sh CASE [ARGUMENT]: boots the kernel through run-qemu.sh and reads the serial log.
+# shellcheck source=tests/expect.sh
+source "$(dirname "$0")/../expect.sh"
+boot=$root/run-qemu.sh
+scenarios=$root/tests/boot/scenarios
+
+passes() {
+  exits 0 "$boot" "$@"
+  ends_with '^PASS$'
+}
+
+fails() {
+  exits 1 "$boot" "${@:2}"
+  ends_with "^FAIL: $1"
+}
+
+test_policy() {
+  passes --policy "$1"
+  local requests=() bytes
+  for ((bytes = 1; bytes < 65536; bytes *= 2)); do requests+=("kmalloc\($bytes\) = 0x[0-9a-f]+$"); done
+  prints "exhaust \($1," 'intact' "${requests[@]}" 'kmalloc\(65536\) = null' 'run out of memory' \
+    '\|.*#+.*\.+.*\|' 'verified and freed' 'as it was before'
+  prints '^\[take\]' '^\[watch\]' '^\[take\]' '^\[watch\]'
+  holds test "$(wc -l <<<"$output")" -le 32
+  holds test "$(<"$root/build/serial.log")" = "$output"
+  passes stress "--policy=$1" --seed 7
+  prints 'seed 7: 1[0-9]{6} calls' '[0-9]{4,} preemptions' 'interrupt-locked.*empty' 'semaphore-locked.*empty'
+}
+
+test_misuse() {
+  passes misuse
+  prints 'double free' 'foreign pointer' 'interior pointer' 'misaligned pointer' 'overflow 32 bits' 'thread'
+  passes misuse --checks full
+  prints 'double free' '^overrun' '^underrun' '^write after free' '^leak at .*24 bytes, allocated from 0x1'
+}
+
+test_pages() {
+  passes pages --memory 4
+  prints 'all 7[0-9]{2} pages' 'slab cache' 'grew by [1-9]'
+  passes pages --memory 128
+  prints 'all 32[0-9]{3} pages'
+  passes pages --memory 4096
+  prints 'all 78[0-9]{4} pages'
+}
+
+test_policies() {
+  passes policies
+  prints '^next_fit +\|' '^first_fit +\|' '^best_fit +\|' '^worst_fit +\|' '^segregated_fit \|'
+}
+
+test_runtime() {
+  passes "$scenarios/runtime.cpp"
+  prints '^yield: abcabc$' '^preempt: abcabcabc$' '^sleep: cba$' '^semaphore: a-b-c$'
+}
+
+test_top_of_memory() { passes "$scenarios/top.cpp"; }
+
+test_failures() {
+  local crash=$scenarios/crash.cpp
+  fails 'CPU exception 6, invalid opcode, in thread main' "$crash" --seed 1
+  prints 'ebx=1234abcd' 'eip=001'
+  fails 'CPU exception 13, general protection' "$crash" --seed 2
+  prints 'error=40$'
+  fails 'panic: stack overflow in thread deep' "$crash" --seed 3
+  prints 'eax='
+  fails 'panic: stack overflow in thread wild' "$crash" --seed 4
+  fails 'panic: double free at 0x' "$crash" --seed 5
+  fails 'panic: new found no room for 131072 bytes' "$crash" --seed 6
+  fails 'the machine reset' "$crash" --seed 7
+  fails 'no verdict after 1 seconds' "$crash" --seed 8 --timeout 1
+}
+
+test_grub() {
+  passes pages --iso
+  prints 'kheap: pages' 'took and returned'
+}
+
+# With no serial port and no exit device, the log is on the screen and the processor halted.
+test_bare_machine() {
+  passes misuse
+  local attempt
+  {
+    for ((attempt = 0; attempt < 100; ++attempt)); do
+      echo 'pmemsave 0xb8000 4000 screen' && sleep 0.2
+      if tr -d '\7' <screen | grep -q PASS; then break; fi
+    done 2>/dev/null
+    printf 'info registers\nquit\n'
+  } | qemu-system-i386 -nodefaults -vga std -display none -nic none -no-reboot -monitor stdio \
+    -kernel "$root/build/i686/kernel.elf" -append misuse >monitor
+  output=$(tr -d '\7' <screen | fold -w 80 && echo && cat monitor)
+  prints '^kheap: misuse' '^double free' '^PASS' 'HLT=1'
+}
+
+test_debugger() {
+  "$boot" --gdb --timeout 120 >log 2>&1 &
+  until grep -q 'target remote' log; do kill -0 $! && sleep 0.1; done
+  exits 0 gdb -batch -nx "$root/build/kernel.elf" -ex 'target remote 127.0.0.1:1234' \
+    -ex 'hbreak kmalloc' -ex continue -ex backtrace
+  prints '#0 +kmalloc'
+  holds wait $!
+}
+
+test_options() {
+  exits 0 "$boot" --list
+  prints '^exhaust +[A-Z]' '^misuse ' '^pages ' '^policies ' '^stress '
+  exits 0 "$boot" --help
+  prints '^Usage'
+  exits 2 "$boot" nonesuch
+  prints "unknown scenario 'nonesuch'" '^exhaust' '^stress'
+  exits 2 "$boot" --nonesuch
+  prints "unknown option '--nonesuch'" '--policy'
+  exits 2 "$boot" --policy quick_fit
+  prints 'next_fit first_fit best_fit worst_fit segregated_fit'
+  exits 2 "$boot" --memory lots
+  prints 'whole number'
+  exits 2 "$boot" --checks
+  prints 'needs a value'
+  exits 2 "$boot" --record nowhere/trace.rep
+  prints 'cannot write'
+}
+
+# The host's answer is exact for the kernel: that size completes, and 8 bytes less does not.
+test_traces() {
+  local kheap=$1 trace=$root/tests/bench/traces/sed.rep policy bytes
+  for policy in segregated_fit next_fit; do
+    bytes=$("$kheap" size --json --policy $policy "$trace" | jq .recommended.heap_bytes)
+    passes --trace "$trace" --policy $policy --heap "$bytes"
+    fails 'out of memory at operation [0-9]+ of sed.rep' --trace "$trace" --policy $policy --heap $((bytes - 8))
+  done
+  printf 'a 0 4294967304\n' >'too large.rep'
+  fails 'out of memory at operation 1 ' --trace 'too large.rep'
+  printf 'f 3\n' >bad.rep
+  exits 2 "$boot" --trace bad.rep
+  prints '^bad.rep:1: free of id 3'
+
+  passes --record exhaust.rep
+  holds grep -qx 'r [0-9]* 3000' exhaust.rep
+  exits 0 "$kheap" replay exhaust.rep
+  [[ $output != *warning* ]] || fail 'the header is wrong'
+  passes --trace exhaust.rep --heap 132K
+}
+
+"test_$1" "${@:2}"

@@ -1,0 +1,36 @@
+# shellcheck shell=bash
+# For the tests that are scripts. Each runs in a scratch folder whose name has a space in it.
+set -euo pipefail
+# shellcheck disable=SC2034 # the scripts use it
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+scratch=$(mktemp -d -t 'kheap test.XXXXXX')
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+output=''
+
+fail() {
+  printf '%s\n' "$output" "FAILED at line ${BASH_LINENO[-2]}: $*" >&2
+  exit 1
+}
+
+# exits STATUS COMMAND...: runs the command, and keeps all that it prints in $output.
+exits() {
+  local status=0
+  output=$("${@:2}" 2>&1) || status=$?
+  ((status == $1)) || fail "'${*:2}' exited with $status, not $1"
+}
+
+# prints PATTERN...: lines of $output match the extended regular expressions, in this order.
+prints() {
+  local pattern line rest=$output
+  for pattern; do
+    line=$(grep -anE -m 1 -e "$pattern" <<<"$rest") || fail "nothing matches '$pattern' in its place"
+    rest=$(tail -n "+$((${line%%:*} + 1))" <<<"$rest")
+  done
+}
+
+ends_with() {
+  [[ ${output##*$'\n'} =~ $1 ]] || fail "the last line does not match '$1'"
+}
+
+holds() { "$@" || fail "'$*' does not hold"; }

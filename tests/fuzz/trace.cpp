@@ -1,0 +1,21 @@
+// The trace reader either gives a trace that holds together or says where the input is wrong.
+#include "mm/tools/trace.hpp"
+
+#include <stdexcept>
+
+#include "mm/tools/text.hpp"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  const std::string text(reinterpret_cast<const char*>(data), size);
+  try {
+    const tools::Trace trace = tools::parse_trace("name", text);
+    for (const tools::Operation& operation : trace.operations) {
+      if (operation.slot >= trace.slots || operation.bytes > trace.peak_bytes) std::abort();
+    }
+  } catch (const std::runtime_error& error) {
+    const std::string message = error.what();
+    if (!message.starts_with("name:") || tools::printable(message) != message) std::abort();
+  }
+  if (tools::xml_text(text).find('<') != std::string::npos) std::abort();
+  return 0;
+}

@@ -1,0 +1,157 @@
+#!/usr/bin/env bash
+# tools_test.sh BUILD CASE [ARGUMENT]: uses the kheap command as a person would.
+# shellcheck source=tests/expect.sh
+source "$(dirname "$0")/../expect.sh"
+build=$1
+kheap=$build/bin/kheap
+probe=$build/tests/probe
+sed_trace=$root/tests/bench/traces/sed.rep
+
+# same_output POLICY COMMAND...
+same_output() {
+  "${@:2}" >plain 2>&1
+  exits 0 "$kheap" run --policy "$1" -- "${@:2}"
+  [[ -s plain && $output == "$(<plain)" ]] || fail "'$2' differs from a plain run"
+}
+
+# shellcheck disable=SC2016 # the programs expand these
+test_programs() {
+  seq 150000 | rev >lines
+  printf '#include <map>\nint f(std::map<int, long>& m) { return m[1] + m.size(); }\n' >source.cpp
+  same_output "$1" bash -c 'for i in {1..300}; do a[i]=${a[i-1]}$i; done; echo "${a[300]}" | wc -c'
+  same_output "$1" sqlite3 :memory: 'create table t as select value v, hex(value) h from generate_series(1, 5000);
+    create index i on t(h); select count(*), max(h), sum(length(h)) from t where v % 3;'
+  same_output "$1" perl -e '$h{$_} = "x" x ($_ % 500) for 1..20000; print length(join "", values %h)'
+  same_output "$1" sort --parallel=4 lines
+  same_output "$1" c++ -O1 -S -o - source.cpp
+  exits 0 "$kheap" run --policy "$1" -- "$probe" family
+}
+
+test_preload() {
+  local case library
+  for case in grow fork; do exits 0 "$kheap" run -- "$probe" $case; done
+  exits 0 "$kheap" run --heap 1M -- "$probe" limit
+  exits 0 "$kheap" run -- "$probe" double-free
+  prints '^kheap: double free at 0x'
+  exits 0 bash -c 'ulimit -v 200000 && exec "$@"' _ "$kheap" run -- perl -e '@a = map { "x" x 1000 } 1..40000'
+
+  library=$(find "$build" -name libkheap-preload.so)
+  local alone=(env "LD_LIBRARY_PATH=${library%/*}" LD_PRELOAD=libkheap-preload.so)
+  exits 0 "${alone[@]}" KHEAP_HEAP=1MiB KHEAP_POLICY=best_fit "$probe" limit
+  exits 126 "${alone[@]}" KHEAP_POLICY=quick_fit "$probe" family
+  prints "KHEAP_POLICY is 'quick_fit'"
+}
+
+# shellcheck disable=SC2016
+test_passing_through() {
+  exits 42 "$kheap" run -- sh -c 'exit 42'
+  exits 143 "$kheap" run --record killed.rep -- sh -c 'kill $$'
+  exits 0 "$kheap" run -- printf '%s|' '[a,b]' '' --heap -- 'c d'
+  prints '^\[a,b\]\|\|--heap\|--\|c d\|$'
+  exits 127 "$kheap" run --record never.rep -- no-such-program
+  holds test ! -e never.rep
+  echo 'int main(void) { return 0; }' | cc -static -x c - -o static
+  exits 1 "$kheap" run -- ./static
+  prints 'not a dynamically linked'
+  exits 1 "$kheap" run --heap 16 -- true
+  prints 'too few for a heap'
+}
+
+is_clean_trace() {
+  exits 0 "$kheap" replay --policy next_fit --heap 16M "$1"
+  [[ $output != *warning* ]] || fail "the header of $1 is wrong"
+}
+
+test_recording() {
+  exits 0 "$kheap" run --record fork.rep -- "$probe" fork
+  is_clean_trace fork.rep
+  holds grep -qE '^r [0-9]+ 1000$' fork.rep
+  holds test "$(grep -c ' 54321$' fork.rep)" = 0
+
+  # shellcheck disable=SC2016
+  exits 137 "$kheap" run --record exec.rep -- bash -c \
+    'cd /; perl -e "\$a = 1 x 765432"; exec perl -MPOSIX -e "POSIX::close(\$_) for 3..99; \$a = 1 x shift; kill 9, \$\$" 654321'
+  is_clean_trace exec.rep
+  holds grep -qE '^[ar] [0-9]+ 6543[23].$' exec.rep
+  holds test "$(grep -c ' 7654[34].$' exec.rep)" = 0
+
+  echo precious >input
+  exits 1 "$kheap" run --record input -- cat ./input
+  holds test "$(<input)" = precious
+}
+
+test_replay() {
+  exits 0 "$kheap" replay "$sed_trace"
+  prints 'policy +valid +operations +peak +heap +heap used +operations/s' \
+    'next_fit +yes +6922 +40353 +[0-9]+ +8[0-9.]+% +[0-9]+$' 'first_fit +yes' 'best_fit +yes' 'worst_fit +yes' 'segregated_fit +yes'
+  printf 'a 0 8\na 1 4294967304\n' >large.rep
+  printf 'a 0 8\n\nf 1\n' >bad.rep
+  exits 1 "$kheap" replay --heap 128K --policy best_fit bad.rep large.rep missing.rep "$sed_trace"
+  prints '^bad.rep:3: free of id 1' '^large.rep:2: best_fit: out of memory: 4294967304 bytes' \
+    '^missing.rep: cannot read' 'best_fit +yes'
+
+  local name=$'<a&"b\\\n\xc3\xa9.rep'
+  cp "$sed_trace" "$name"
+  holds test "$("$kheap" replay --json --heap 0x20000 "$name" | jq -r '.[4] | select(.valid).trace')" = "$name"
+  exits 0 "$kheap" map "$name" --heap 64K -o name.svg
+  holds xmllint --noout name.svg
+
+  truncate -s 2G vast.rep
+  exits 1 "$kheap" replay vast.rep
+  prints 'larger than the limit of 1024 MiB'
+  exits 2 "$kheap" replay --heap 12Q "$sed_trace"
+  prints '128KiB'
+  exits 2 "$kheap" replay --policy quick_fit "$sed_trace"
+  prints 'segregated_fit'
+}
+
+test_too_many_operations() {
+  exits 1 "$kheap" size <(yes f | head -n 20000001)
+  prints ':20000001: more than the limit of 20000000 operations'
+}
+
+test_size() {
+  exits 0 "$kheap" size "$sed_trace"
+  prints 'i386' 'next_fit +[0-9]+' 'segregated_fit +[0-9]+' '^Recommended: [a-z_]+ with [0-9]+ bytes'
+  local layout=(--policy worst_fit --alignment 16 --checks full) bytes
+  bytes=$("$kheap" size --json "${layout[@]}" "$sed_trace" | jq '.policies[0].heap_bytes')
+  exits 0 "$kheap" replay "${layout[@]}" --heap "$bytes" "$sed_trace"
+  exits 1 "$kheap" replay "${layout[@]}" --heap $((bytes - 16)) "$sed_trace"
+  printf 'a 0 99999999999999999999\n' >large.rep
+  exits 1 "$kheap" size large.rep
+  prints '^large.rep:1: next_fit: out of memory: at least'
+}
+
+test_map() {
+  printf 'a 0 3000\na 1 10\na 2 3000\na 3 10\nf 0\nf 2\na 4 5000\n' >split.rep
+  exits 0 "$kheap" map split.rep --heap 8K -o split.svg
+  exits 0 xmllint --xpath '//*[local-name()="text"]/text()' split.svg
+  prints '^used' '^free' '^overhead' 'address' 'time' \
+    'Line 7, out of memory: 5000 bytes asked for; 7[0-9]{3} of 8192 are free, and the largest run holds 3004' 'fragmented'
+
+  # Every block changes between any two columns, so hardly two cells are alike.
+  awk 'BEGIN { for (i = 0; i < 80000; i++) print "r", i % 200, int(rand() * rand() * 400) }' >noise.rep
+  exits 0 "$kheap" map noise.rep --policy best_fit --heap 40K -o noise.svg
+  holds test "$(wc -c <noise.svg)" -gt 300000 -a "$(wc -c <noise.svg)" -lt 1000000
+
+  ln -s split.rep alias.svg
+  exits 1 "$kheap" map split.rep -o alias.svg
+  prints 'would overwrite the input'
+  cp split.svg before.svg
+  echo 'x' >bad.rep
+  exits 1 "$kheap" map bad.rep -o split.svg
+  exits 1 bash -c 'trap "" XFSZ && ulimit -f 4 && exec "$@"' _ "$kheap" map noise.rep --policy best_fit --heap 40K -o split.svg
+  prints 'cannot write'
+  holds cmp split.svg before.svg
+  holds test -z "$(find . -name '*partial*')"
+}
+
+test_installed() {
+  exits 0 cmake --install "$build" --prefix "$PWD/prefix"
+  exits 0 prefix/bin/kheap run -- "$probe" family
+  rm "$(find prefix -name libkheap-preload.so)"
+  exits 1 prefix/bin/kheap run -- true
+  prints 'the preload library is missing'
+}
+
+"test_$2" "${@:3}"

@@ -1,0 +1,105 @@
+// The C interface: that each call reaches the right heap with the right arguments.
+#include <gtest/gtest.h>
+#include <mm/kheap.h>
+#include <mm/kmalloc.h>
+
+#include <set>
+
+#include "support/errors.hpp"
+#include "support/memory.hpp"
+
+namespace test {
+namespace {
+
+void count_live(void* count, const kheap_block* block) {
+  *static_cast<int*>(count) += block->payload != nullptr ? 1 : 0;
+}
+
+TEST(CApi, TheKernelHeap) {
+  const Memory memory(65536);
+  kmalloc_on_error(record_error);
+  ASSERT_TRUE(kmalloc_init(memory.data(), memory.size()));
+  auto* text = static_cast<char*>(kcalloc(5, 7));
+  EXPECT_GE(ksize(text), 35U);
+  text[33] = 'k';
+  void* aligned = kmalloc_aligned(1024, 3);
+  EXPECT_EQ(address_of(aligned) % 1024, 0U);
+  text = static_cast<char*>(krealloc_aligned(krealloc(text, 5000), 4096, 35));
+  EXPECT_EQ(address_of(text) % 4096, 0U);
+  EXPECT_STREQ(text + 33, "k");
+  kheap_free(kmalloc_heap(), kmalloc(9));
+  kfree(aligned);
+  kfree(aligned);
+  EXPECT_EQ(take_errors(), just(KMALLOC_DOUBLE_FREE, aligned));
+  int live = 0;
+  kmalloc_walk(count_live, &live);
+  EXPECT_EQ(live, 1);
+  EXPECT_EQ(kmalloc_get_stats().used, 48U);
+  EXPECT_TRUE(kmalloc_check());
+  kheap_reset(kmalloc_heap());
+  EXPECT_EQ(kmalloc(1), nullptr);
+}
+
+TEST(CApi, HeapsAreIndependent) {
+  const Memory memory(65536);
+  kheap heaps[2];
+  std::memset(heaps, 0xFF, sizeof(heaps));
+  EXPECT_FALSE(kheap_init(&heaps[0], memory.data(), 1));
+  EXPECT_EQ(kheap_alloc(&heaps[0], 1), nullptr);
+  ASSERT_TRUE(kheap_init(&heaps[0], memory.data(), 32768));
+  ASSERT_TRUE(kheap_init(&heaps[1], memory.data() + 32768, 32768));
+  kheap_on_error(&heaps[1], record_error);
+
+  void* block = kheap_realloc(&heaps[0], kheap_calloc(&heaps[0], 2, 3), 100);
+  block = kheap_realloc_aligned(&heaps[0], block, 512, 90);
+  EXPECT_EQ(address_of(block) % 512 + address_of(kheap_alloc_aligned(&heaps[0], 256, 1)) % 256, 0U);
+  EXPECT_EQ(kheap_size(&heaps[0], block), 92U);
+  kheap_free(&heaps[1], block);
+  EXPECT_EQ(take_errors(), just(KMALLOC_FOREIGN_POINTER, block));
+  int live = 0;
+  kheap_walk(&heaps[0], count_live, &live);
+  EXPECT_EQ(live, 2);
+  EXPECT_EQ(kheap_get_stats(&heaps[1]).peak, 0U);
+  EXPECT_TRUE(kheap_check(&heaps[0]));
+}
+
+TEST(CApi, SourcesRegionsLocksAndHooks) {
+  FakeSource source(65536, 4096);
+  const Memory region(1 << 18);
+  const kheap_source description = source.description();
+  kheap heap;
+  ASSERT_TRUE(kheap_init_on_source(&heap, &description));
+  int locks = 0;
+  int calls = 0;
+  int shortages = 0;
+  const kheap_lock lock{
+      [](void* count) -> uintptr_t { return static_cast<uintptr_t>(++*static_cast<int*>(count)); },
+      [](void* /*count*/, uintptr_t /*saved*/) {}, &locks};
+  kheap_set_lock(&heap, &lock);
+  kheap_on_call(
+      &heap, [](void* count, const kheap_event* /*event*/) { ++*static_cast<int*>(count); },
+      &calls);
+  kheap_on_out_of_memory(
+      &heap, [](void* count, size_t /*bytes*/) { return ++*static_cast<int*>(count) < 2; },
+      &shortages);
+  EXPECT_EQ(kheap_alloc(&heap, 100000), nullptr);
+  EXPECT_EQ(std::tuple(locks, calls, shortages), std::tuple(3, 1, 2));
+  kheap_set_lock(&heap, nullptr);
+  ASSERT_TRUE(kheap_add_region(&heap, region.data(), region.size()));
+  kheap_free(&heap, kheap_alloc(&heap, 100000));
+  EXPECT_TRUE(kheap_remove_region(&heap, region.data()));
+  EXPECT_EQ(std::tuple(locks, calls, shortages), std::tuple(3, 3, 2));
+  kheap_reset(&heap);
+  EXPECT_EQ(source.held, 0U);
+}
+
+TEST(CApi, EveryErrorHasItsOwnName) {
+  std::set<std::string> names;
+  for (int error = 0; error <= KMALLOC_DAMAGED_INDEX; ++error)
+    names.insert(kmalloc_error_name(static_cast<kmalloc_error>(error)));
+  EXPECT_EQ(names.size(), KMALLOC_DAMAGED_INDEX + 1U);
+  EXPECT_STREQ(kmalloc_error_name(KMALLOC_DOUBLE_FREE), "double free");
+}
+
+}  // namespace
+}  // namespace test

@@ -1,0 +1,151 @@
+// The parts of the kheap command: the trace reader, sizes, escaping, and its verifier.
+#include <gtest/gtest.h>
+
+#include <map>
+#include <random>
+
+#include "mm/tools/byte_size.hpp"
+#include "mm/tools/preload/block_table.hpp"
+#include "mm/tools/text.hpp"
+#include "mm/tools/trace.hpp"
+#include "mm/tools/verifier.hpp"
+
+namespace {
+
+using namespace std::string_literals;
+using Operations = std::vector<std::pair<uint32_t, uint64_t>>;
+
+Operations operations_of(const std::string& text) {
+  Operations operations;
+  for (const tools::Operation& operation : tools::parse_trace("t", text).operations)
+    operations.emplace_back(operation.slot, operation.bytes);
+  return operations;
+}
+
+std::string widened(const std::string& text, size_t unit, bool big_endian) {
+  std::string wide;
+  for (const char c : text)
+    wide += big_endian ? std::string(unit - 1, '\0') + c : c + std::string(unit - 1, '\0');
+  return wide;
+}
+
+const std::string clean = "340\n2\n4\n1\na 0 100\na 1 40\nr 0 300\nf 1\n";
+
+TEST(TraceReader, ReadsEveryVariantAsTheCleanOne) {
+  const std::string variants[] = {
+      clean,
+      "a 0 100\na 1 40\nr 0 300\nf 1",
+      "1 2 4 -7.5\na 0 100\na 1 40\nr 0 300\nf 1\n",
+      "99999999999999999999999\r\n2\r\n4\r\n1\r\na 0 100\r\na 1 40\r\nr 0 300\r\nf 1\r\n\x1A",
+      "a 0 100\ra 1 40\rr 0 300\rf 1\r",
+      "# caf\xE9\n\n  A\t0\t100  \n\na\xC2\xA0"
+      "1 040# why\nR 0 300 # more\nF 1\n \n",
+      "a 18446744073709551615 100\na 7 40\nr 18446744073709551615 300\nf 7\n",
+      "r 0 100\nr 1 40\nr 0 300\nr 1 0\n",
+      "\xEF\xBB\xBF" + clean,
+      "\xFF\xFE" + widened(clean, 2, false),
+      "\xFE\xFF" + widened(clean, 2, true),
+      "\xFF\xFE\0\0"s + widened(clean, 4, false),
+      widened(clean, 2, false),
+      widened(clean, 2, true),
+      widened(clean, 4, true)};
+  for (const std::string& text : variants) {
+    SCOPED_TRACE(&text - variants);
+    EXPECT_EQ(operations_of(text), (Operations{{1, 100}, {2, 40}, {1, 300}, {2, 0}}));
+    EXPECT_EQ(tools::parse_trace("t", text).peak_bytes, 340U);
+    EXPECT_TRUE(tools::parse_trace("t", text).warnings.empty());
+  }
+}
+
+TEST(TraceReader, TakesNullFreesEmptyBlocksAndReusedIds) {
+  EXPECT_EQ(operations_of("f -1\na 5 0\nf 5\na 5 8\nr 5 0\nr 5 0\na 5 9\n"),
+            (Operations{{0, 0}, {1, 0}, {1, 0}, {1, 8}, {1, 0}, {1, 0}, {1, 9}}));
+}
+
+TEST(TraceReader, NeverTruncatesASize) {
+  const std::string text = "a 0 4294967304\na 1 18446744073709551624\na 2 9\n";
+  EXPECT_EQ(operations_of(text), (Operations{{1, 4294967304}, {2, UINT64_MAX}, {3, 9}}));
+  EXPECT_EQ(tools::parse_trace("t", text).peak_bytes, UINT64_MAX);
+}
+
+TEST(TraceReader, WarnsOfCountsThatDisagree) {
+  EXPECT_EQ(tools::parse_trace("t", "0\n4000000000\n9\n1\na 0 1\n").warnings,
+            (std::vector{"t:2: warning: the header counts '4000000000' ids, but there are 1"s,
+                         "t:3: warning: the header counts '9' operations, but there are 1"s}));
+  EXPECT_EQ(tools::parse_trace("t", "5\na 0 1\n").warnings.size(), 1U);
+}
+
+TEST(TraceReader, NamesTheLineAndTheCause) {
+  const std::pair<std::string, std::string> cases[] = {
+      {"a 0\n", "t:1: the size is missing"},
+      {"\r\n\r\nr 0 -5\r\n", "t:3: the size '-5' is negative"},
+      {"a 0 12x\n", "t:1: the size '12x' is not a whole decimal number"},
+      {"a 0 1\nf\n", "t:2: the id is missing"},
+      {"a -1 5\n", "t:1: the id '-1' is negative"},
+      {"a 18446744073709551616 5\n", "t:1: the id '18446744073709551616' does not fit in 64 bits"},
+      {"# c\n\x1Bx 0 1\n", "t:2: unknown operation '?x'; expected a, r or f"},
+      {"a 0 1\n7\n", "t:2: unknown operation '7'; expected a, r or f"},
+      {"a 0 1\nf 0\nf 0\n", "t:3: free of id 0, which is not live"},
+      {"a 3 1\nr 3 2\na 3 1\n", "t:3: id 3 is already live, since line 1"},
+      {"a 0 1 000\n", "t:1: unexpected '000' after the operation"},
+      {"1\n2\n3\n4\n5\n", "t:5: the header has more than four numbers"},
+      {"1 a\n", "t:1: 'a' in the header is not a number"},
+      {"", "t:1: there is no header and no operation"}};
+  for (const auto& [text, message] : cases) {
+    try {
+      tools::parse_trace("t", text);
+      ADD_FAILURE() << "accepted: " << text;
+    } catch (const std::runtime_error& error) {
+      EXPECT_EQ(error.what(), message);
+    }
+  }
+}
+
+TEST(HeapSize, TakesEverySpelling) {
+  for (const char* text :
+       {"131072", "128K", "128k", "128KB", "128KiB", "128 kb", "0x20000", "131072B"}) {
+    EXPECT_EQ(tools::parse_heap_size(text), 131072U) << text;
+  }
+  EXPECT_EQ(tools::parse_heap_size("2G"), 1U << 31);
+  for (const char* text : {"", "0", "-1", "K", "1.5M", "128Ki", "12Q", "0x", "2049M",
+                           "17179869185G", "99999999999999999999"}) {
+    EXPECT_EQ(tools::parse_heap_size(text), std::nullopt) << text;
+  }
+}
+
+TEST(Text, FileNamesStayText) {
+  const std::string name = "<a&\"b\\>\n\xC3\xA9\xFF";
+  EXPECT_EQ(tools::json_string(name), "\"<a&\\u0022b\\u005c>\\u000a\xC3\xA9\xEF\xBF\xBD\"");
+  EXPECT_EQ(tools::xml_text(name), "&lt;a&amp;\"b\\&gt;?\xC3\xA9\xEF\xBF\xBD");
+}
+
+TEST(Verifier, NoticesEachKindOfFault) {
+  alignas(8) static unsigned char heap[8192];
+  tools::Verifier verifier(heap, 8);
+  EXPECT_STREQ(verifier.receive(heap + 1024, 3000), nullptr);
+  EXPECT_STREQ(verifier.receive(heap + 4, 8), "a block is misaligned");
+  EXPECT_STREQ(verifier.receive(heap + 8000, 193), "a block lies outside the heap");
+  EXPECT_STREQ(verifier.receive(heap + 1016, 9), "two blocks overlap");
+  EXPECT_STREQ(verifier.receive(heap + 4016, 8), "two blocks overlap");
+  EXPECT_TRUE(verifier.all_intact());
+  heap[1024 + 2999] ^= 1;
+  EXPECT_FALSE(verifier.all_intact());
+  EXPECT_STREQ(verifier.give_back(heap + 1024), "a block's contents changed");
+  EXPECT_STREQ(verifier.receive(heap + 5000, 100), "a resize lost a block's contents");
+}
+
+TEST(BlockTable, EqualsAMap) {
+  static const char blocks[20000] = {};
+  preload::BlockTable table;
+  std::map<const void*, uint64_t> reference;
+  std::mt19937 random(1);
+  for (uint64_t id = 1; id < 60000; ++id) {
+    const void* block = blocks + random() % sizeof(blocks);
+    const uint64_t known = reference[block];
+    ASSERT_EQ(table.take(block).id, known);
+    reference[block] = known == 0 ? id : 0;
+    ASSERT_TRUE(known != 0 || table.insert({block, id, 0}));
+  }
+}
+
+}  // namespace
