@@ -137,7 +137,7 @@ class Explorer {
     return largest;
   }
 
-  alignas(512) Byte memory_[18000] = {};
+  alignas(512) Byte memory_[27000] = {};
   Universe universe_;
   Heap heap_;
   void* ballast_ = nullptr;
@@ -167,7 +167,7 @@ TEST(Exhaustive, BestFit) {
 }
 
 TEST(Exhaustive, SegregatedFit) {
-  explore<mm::Policy::segregated_fit>("smallest blocks, cached", {17600, 112, {16, 24, 40}});
+  explore<mm::Policy::segregated_fit>("smallest blocks, cached", {26400, 112, {16, 24, 40}});
   explore<mm::Policy::segregated_fit>("both ends, shared classes", {2000, 816, {96, 264, 288}});
 }
 

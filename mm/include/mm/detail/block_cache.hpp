@@ -14,7 +14,7 @@ class BlockCache {
   using Block = detail::Block<Granule>;
 
  public:
-  static constexpr Size max_size = 256;
+  static constexpr Size max_size = 512;
 
   constexpr BlockCache() = default;
   explicit BlockCache(Size capacity) {
@@ -86,9 +86,9 @@ class BlockCache {
     int32_t room;  ///< For this many more blocks.
   };
 
-  // Cached blocks keep free space apart, so each stack holds at most 1/512 of the arena.
+  // Cached blocks keep free space apart, so each stack holds at most 1/768 of the arena.
   static constexpr Size max_depth = 32;
-  static constexpr Size stack_share = 512;
+  static constexpr Size stack_share = 768;
 
   static int32_t depth(Size size, Size capacity) {
     return static_cast<int32_t>(min(max_depth, capacity / stack_share / size));

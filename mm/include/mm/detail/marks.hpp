@@ -35,7 +35,8 @@ class Marks {
 
   [[nodiscard]] bool test(const Byte* at) const { return (row(row_of(at)) >> bit_of(at) & 1) != 0; }
   void set(const Byte* at) const { row(row_of(at)) |= uint32_t{1} << bit_of(at); }
-  void clear(const Byte* at) const { row(row_of(at)) &= ~(uint32_t{1} << bit_of(at)); }
+  /// The mark must be set.
+  void clear(const Byte* at) const { row(row_of(at)) ^= uint32_t{1} << bit_of(at); }
 
   /// The highest mark from `first` to the tag's place at `last`, or null.
   [[nodiscard]] Byte* highest_between(const Byte* first, const Byte* last) const {
