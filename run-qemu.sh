@@ -161,9 +161,10 @@ boot() {
       "$root/build/kernel.elf" >&2
   fi
 
+  : "${timeout:=60}"
   mkfifo "$work/serial"
   sed -u 's/\r$//' <"$work/serial" | tee "$work/serial.log" &
-  (cd "$work" && exec timeout -k 5 "${timeout:=60}" "${qemu[@]}" </dev/null >serial) &
+  (cd "$work" && exec timeout -k 5 "$timeout" "${qemu[@]}" </dev/null >serial) &
   machine=$!
   status=0
   wait "$machine" || status=$?
@@ -181,6 +182,7 @@ save_recording() {
   fi
 }
 
+# shellcheck disable=SC2317 # the trap calls it
 clean_up() {
   [[ -z $machine ]] || kill "$machine" 2>/dev/null || true
   wait

@@ -27,8 +27,8 @@ extern "C" [[noreturn]] void kernel_main(uint32_t magic, const boot::Information
     (*construct)();
   start_timer();
 
-  Scenario::run(line.scenario.length != 0 ? line.scenario : boot::Word{"exhaust", 7},
-                {boot, line.seed});
+  Scenario::start(line.scenario.length != 0 ? line.scenario : boot::Word{"exhaust", 7},
+                  {boot, line.seed});
   require(kmalloc_check(), "the heap is inconsistent");
   pass();
 }

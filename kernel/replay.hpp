@@ -30,7 +30,7 @@ class PageArray {
     if (data_ == nullptr)
       fail("the machine has no run of %zu bytes; raise --memory", count * sizeof(T));
   }
-  ~PageArray() { physical_pages.free(data_); }
+  ~PageArray() { physical_pages.deallocate(data_); }
   PageArray(const PageArray&) = delete;
   PageArray& operator=(const PageArray&) = delete;
 

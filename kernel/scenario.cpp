@@ -4,7 +4,7 @@
 
 namespace kernel {
 
-void Scenario::run(boot::Word name, const Launch& launch) {
+void Scenario::start(boot::Word name, const Launch& launch) {
   for (const Scenario* scenario = first; scenario != nullptr; scenario = scenario->next_) {
     if (name != scenario->name_) continue;
     log("kheap: %s (%s, checks %s, a kernel heap of %zu bytes)", scenario->name_,

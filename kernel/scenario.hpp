@@ -24,7 +24,7 @@ class Scenario {
   }
 
   /// Fails, listing the valid names, if there is no such scenario.
-  static void run(boot::Word name, const Launch& launch);
+  static void start(boot::Word name, const Launch& launch);
 
  private:
   static inline const Scenario* first = nullptr;

@@ -2,6 +2,7 @@
 #include "kernel/scenario.hpp"
 #include "kernel/stamped.hpp"
 
+// NOLINTBEGIN(clang-analyzer-unix.Malloc): the misuse is the point.
 namespace kernel {
 namespace {
 
@@ -125,3 +126,4 @@ const Scenario scenario("misuse", run);
 
 }  // namespace
 }  // namespace kernel
+// NOLINTEND(clang-analyzer-unix.Malloc)

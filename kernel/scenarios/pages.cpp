@@ -28,12 +28,12 @@ void take_every_page(const boot::MemoryMap& free_memory) {
     ++count;
   }
   require(count == total, "some pages could not be taken");
-  for (size_t page = 0; page < sizeof(taken) * 8; ++page) {
+  for (size_t page = 1; page < sizeof(taken) * 8; ++page) {
     if (!is_taken(page)) continue;
     auto* memory = reinterpret_cast<size_t*>(page * page_bytes);
     if (page % stride == 0 && *memory != ~page)
       fail("the page at %p is not RAM of its own", static_cast<void*>(memory));
-    physical_pages.free(memory);
+    physical_pages.deallocate(memory);
   }
   log("took and returned all %zu pages (%zu KiB)", count, count * (page_bytes / 1024));
 }
@@ -51,7 +51,7 @@ void run_slab_cache() {
   require(full.failures == 0, "the slab cache ran out");
   for (const Stamped& object : objects) {
     object.verify();
-    cache.free(object.data);
+    cache.deallocate(object.data);
   }
   require(cache.stats().slabs == 0, "empty slabs were kept");
   log("slab cache: %zu objects of %zu bytes in %zu slabs, all given back", full.used, bytes,
@@ -85,7 +85,7 @@ void grow_the_heap() {
   for (size_t i = 0; i < region_count; ++i) {
     require(kheap_remove_region(kmalloc_heap(), regions[i]),
             "an empty region could not be removed");
-    physical_pages.free(regions[i]);
+    physical_pages.deallocate(regions[i]);
   }
   log("the heap grew by %zu regions to hold %zu bytes, and gave them back", region_count,
       grown.used);

@@ -21,7 +21,7 @@ void show(uint32_t seed) {
   heap.on_error(panic_on_error);
   const auto release = [&](Stamped& block) {
     block.verify();
-    heap.free(block.data);
+    heap.deallocate(block.data);
     block = {};
   };
 

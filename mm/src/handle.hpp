@@ -7,7 +7,8 @@ namespace mm::detail {
 
 template <class Object, class Handle>
 Object& construct_in(Handle* handle) {
-  static_assert(sizeof(Object) <= sizeof(Handle) && alignof(Object) <= alignof(Handle));
+  static_assert(sizeof(Object) <= sizeof(Handle));
+  static_assert(alignof(Object) <= alignof(Handle));
   return *new (At{handle}) Object();
 }
 

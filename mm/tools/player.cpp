@@ -29,7 +29,7 @@ class PlayerOn final : public Player {
   void* resize(void* block, size_t bytes) override {
     if (block == nullptr) return heap_.allocate(bytes);
     if (bytes != 0) return heap_.reallocate(block, bytes);
-    heap_.free(block);
+    heap_.deallocate(block);
     return nullptr;
   }
 

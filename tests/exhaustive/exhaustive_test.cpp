@@ -113,8 +113,8 @@ class Explorer {
     test::ReferenceHeap reference = state.reference;
     const uintptr_t tag = address_of(block) - 4;
     if (size == 0) {
-      heap_.free(block);
-      if (has_model) reference.free(tag);
+      heap_.deallocate(block);
+      if (has_model) reference.deallocate(tag);
       return discover(reference);
     }
     void* result = block == nullptr ? heap_.allocate(size - 4) : heap_.reallocate(block, size - 4);

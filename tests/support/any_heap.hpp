@@ -23,7 +23,7 @@ class AnyHeap {
   virtual void on_call(mm::TraceHook hook, void* context) = 0;
 
   virtual void* allocate(size_t bytes) = 0;
-  virtual void free(void* block) = 0;
+  virtual void deallocate(void* block) = 0;
   virtual void* reallocate(void* block, size_t bytes) = 0;
   virtual void* allocate_zeroed(size_t count, size_t bytes) = 0;
   virtual void* allocate_aligned(size_t alignment, size_t bytes) = 0;

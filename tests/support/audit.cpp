@@ -71,11 +71,11 @@ void* Audit::resize(void* block, size_t bytes, size_t alignment) {
   return resized;
 }
 
-void Audit::free(void* block) {
+void Audit::deallocate(void* block) {
   const Live old = live_.at(block);
   require_contents(block, old.bytes, old.stamp);
-  heap_.free(block);
-  if (reference_) reference_->free(tag_of(block));
+  heap_.deallocate(block);
+  if (reference_) reference_->deallocate(tag_of(block));
   live_.erase(block);
   used_ -= setup_.block_size(old.bytes);
   last_freed_ = block;
@@ -83,12 +83,12 @@ void Audit::free(void* block) {
 }
 
 void Audit::free_all() {
-  while (!live_.empty()) free(pick(live_.size() * 5 / 7));
+  while (!live_.empty()) deallocate(pick(live_.size() * 5 / 7));
 }
 
 void Audit::misuse(void* pointer) {
   if (setup_.checks == mm::Checks::none || pointer == nullptr || live_.contains(pointer)) return;
-  heap_.free(pointer);
+  heap_.deallocate(pointer);
   require(heap_.reallocate(pointer, 1) == nullptr, "a bad pointer is not resized");
   require(heap_.usable_size(pointer) == 0, "a bad pointer has no size");
   const Errors errors = take_errors();
@@ -103,7 +103,7 @@ void Audit::run(Step step, size_t largest) {
   if (action < 7 || live_.empty()) {
     allocate(bytes, alignment);
   } else if (action < 12) {
-    free(pick(step.victim));
+    deallocate(pick(step.victim));
   } else if (action < 15) {
     resize(pick(step.victim), bytes, alignment);
   } else {

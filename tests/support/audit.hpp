@@ -32,7 +32,7 @@ class Audit {
 
   void* allocate(size_t bytes, size_t alignment = 1);
   void* resize(void* block, size_t bytes, size_t alignment = 1);
-  void free(void* block);
+  void deallocate(void* block);
   void free_all();
 
   /// Passes a pointer that is not a live block to each call that takes one.

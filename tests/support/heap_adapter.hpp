@@ -19,7 +19,7 @@ class HeapAdapter final : public AnyHeap {
   void on_call(mm::TraceHook hook, void* context) override { heap_.on_call(hook, context); }
 
   void* allocate(size_t bytes) override { return heap_.allocate(bytes); }
-  void free(void* block) override { heap_.free(block); }
+  void deallocate(void* block) override { heap_.deallocate(block); }
   void* reallocate(void* block, size_t bytes) override { return heap_.reallocate(block, bytes); }
   void* allocate_zeroed(size_t count, size_t bytes) override {
     return heap_.allocate_zeroed(count, bytes);

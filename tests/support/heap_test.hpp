@@ -58,6 +58,7 @@ inline Step random_step(std::mt19937& random) {
 }  // namespace test
 
 /// Declares a suite that runs over the setups for which `condition` holds.
+// NOLINTBEGIN(bugprone-macro-parentheses): Suite names a class.
 #define HEAP_SUITE(Suite, condition)                                                          \
   class Suite : public test::HeapTest {};                                                     \
   INSTANTIATE_TEST_SUITE_P(                                                                   \
@@ -65,3 +66,4 @@ inline Step random_step(std::mt19937& random) {
         return condition;                                                                     \
       })),                                                                                    \
       testing::PrintToStringParamName())
+// NOLINTEND(bugprone-macro-parentheses)

@@ -39,7 +39,7 @@ class ReferenceHeap {
     return trim(start, aligned(start, alignment), size);
   }
 
-  void free(Address at) {
+  void deallocate(Address at) {
     const auto block = find(at);
     block->free = true;
     const Address begin = run_begin(block);
@@ -62,7 +62,7 @@ class ReferenceHeap {
       return trim(at, at, size);
     }
     if (const Address moved = allocate(size, alignment)) {
-      free(at);
+      deallocate(at);
       return moved;
     }
     const Address begin = run_begin(block);
@@ -115,7 +115,7 @@ class ReferenceHeap {
     return block != blocks_.begin() && block[-1].free ? block[-1].at : block->at;
   }
 
-  Address run_end(Iterator block) {
+  [[nodiscard]] Address run_end(Iterator block) const {
     if (block->end() == break_) return limit_;
     return block[1].free ? block[1].end() : block->end();
   }
@@ -140,11 +140,11 @@ class ReferenceHeap {
     const Address end = find(at)->end();
     if (kept > at) {
       replace(at, kept, false);
-      free(at);
+      deallocate(at);
     }
     if (kept + size < end) {
       replace(kept, kept + size, false);
-      free(kept + size);
+      deallocate(kept + size);
     }
     return kept;
   }

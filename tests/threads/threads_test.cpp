@@ -60,7 +60,7 @@ void share_heap() {
         void* resized = heap.reallocate(block, heap.usable_size(block) + 8 + random() % 1200);
         return resized != nullptr ? resized : block;
       },
-      [&](void* block) { heap.free(block); });
+      [&](void* block) { heap.deallocate(block); });
   EXPECT_TRUE(heap.check());
   EXPECT_EQ(heap.stats().used, 0U);
   EXPECT_GT(heap.stats().failures, 0U);
@@ -78,7 +78,7 @@ TEST(Threads, ShareASlabCacheAndItsPages) {
   pages.set_lock(mm::make_lock(mutexes[0]));
   cache.set_lock(mm::make_lock(mutexes[1]));
   share([&](std::mt19937& /*random*/) { return cache.allocate(); },
-        [&](void* object) { cache.free(object); });
+        [&](void* object) { cache.deallocate(object); });
   EXPECT_GT(cache.stats().peak, 60U);
   EXPECT_EQ(pages.stats().used, 0U);
 }

@@ -13,7 +13,7 @@ TEST_P(FullChecks, CatchAOneByteOverrunOrUnderrunAtEverySize) {
       EXPECT_EQ(heap->usable_size(block), static_cast<size_t>(bytes));
       poke(block, offset, 0);
       EXPECT_FALSE(heap->check());
-      heap->free(block);
+      heap->deallocate(block);
       EXPECT_EQ(take_errors(), Errors(2, {kind, block}));
     }
   }
@@ -32,7 +32,7 @@ TEST_P(FullChecks, CatchADamagedRecordOfTheSize) {
   for (const ptrdiff_t byte : {1, 3}) {
     Byte* block = allocate(30);
     flip(block - setup.payload_offset(), 12 + byte);
-    heap->free(block);
+    heap->deallocate(block);
     EXPECT_EQ(take_errors(), just(KMALLOC_UNDERRUN, block));
   }
 }
@@ -41,23 +41,23 @@ TEST_P(FullChecks, RefuseToFreeBesideADamagedTag) {
   Byte* hole = allocate(large);
   Byte* block = allocate(large);
   Byte* next = allocate(large);
-  heap->free(hole);
+  heap->deallocate(hole);
   const Byte* tag = block - setup.payload_offset();
   for (const Byte* word : {tag, tag - setup.alignment, tag + (next - block)}) {
     flip(word, 2, 0x40);
-    heap->free(block);
+    heap->deallocate(block);
     EXPECT_EQ(take_errors(), just(KMALLOC_DAMAGED_TAG, word));
     flip(word, 2, 0x40);
   }
-  heap->free(block);
-  heap->free(next);
+  heap->deallocate(block);
+  heap->deallocate(next);
   expect_pristine();
 }
 
 TEST_P(FullChecks, RefuseAFirstBlockThatClaimsAHoleBeforeIt) {
   Byte* block = allocate(large);
   flip(block - setup.payload_offset(), 0, 1);
-  heap->free(block);
+  heap->deallocate(block);
   EXPECT_EQ(take_errors(), just(KMALLOC_DAMAGED_TAG, block - setup.payload_offset()));
 }
 
@@ -67,13 +67,13 @@ TEST_P(FullChecks, CatchAWriteAfterFreeAtEveryByte) {
     Byte* block = allocate(200);
     if (pinned) fill();
     for (ptrdiff_t offset = 0; offset < 200; ++offset) {
-      heap->free(block);
+      heap->deallocate(block);
       poke(block, offset, 0);
       EXPECT_FALSE(heap->check());
       ASSERT_EQ(allocate(200), block);
       ASSERT_EQ(take_errors(), Errors(2, {KMALLOC_WRITE_AFTER_FREE, block + offset}));
     }
-    heap->free(block);
+    heap->deallocate(block);
     EXPECT_TRUE(heap->check());
   }
 }
@@ -81,7 +81,7 @@ TEST_P(FullChecks, CatchAWriteAfterFreeAtEveryByte) {
 TEST_P(FullChecks, CatchAWriteAfterFreeWhenANeighbourGrowsOverIt) {
   Byte* block = allocate(large);
   Byte* freed = allocate(large);
-  heap->free(freed);
+  heap->deallocate(freed);
   poke(freed, 5, 0);
   EXPECT_EQ(heap->reallocate(block, 2 * large), block);
   EXPECT_EQ(take_errors(), just(KMALLOC_WRITE_AFTER_FREE, freed + 5));

@@ -11,7 +11,7 @@ void make_busy(AnyHeap& heap) {
   std::vector<void*> blocks;
   for (size_t i = 0; i < 40; ++i)
     blocks.push_back(heap.allocate(i % 4 == 0 ? 20 : 100 + i * 9 % 200));
-  for (size_t i = 0; i < blocks.size() - 1; i += 3) heap.free(blocks[i]);
+  for (size_t i = 0; i < blocks.size() - 1; i += 3) heap.deallocate(blocks[i]);
 }
 
 /// What the check says while the given bits are flipped.
@@ -42,7 +42,7 @@ TEST_P(Damage, AnyBitOfAnyTagIsFound) {
 TEST_P(Damage, AFooterIsFound) {
   Byte* hole = allocate(large);
   Byte* next = allocate(large);
-  heap->free(hole);
+  heap->deallocate(hole);
   EXPECT_EQ(verdict_on(*heap, next - setup.payload_offset() - setup.alignment, 0, 0x40),
             just(KMALLOC_DAMAGED_TAG, hole - setup.payload_offset()));
 }
@@ -102,7 +102,7 @@ TEST_P(DamagedLinks, AreFoundEvenIfTheyLeadToARealHole) {
     holes.push_back(allocate(large) - setup.payload_offset());
     allocate(large);
   }
-  for (Byte* hole : holes) heap->free(hole + setup.payload_offset());
+  for (Byte* hole : holes) heap->deallocate(hole + setup.payload_offset());
   holes.pop_back();  // The newest hole of segregated_fit has no links.
   std::vector<uint32_t> values{0, 1, 0x7FFFFFF8, 0xFFFFFFFC};
   for (const Byte* hole : holes)
@@ -124,7 +124,7 @@ HEAP_SUITE(DamagedCache, setup.is_segregated() && !setup.is_full());
 
 TEST_P(DamagedCache, IsFound) {
   Byte* blocks[] = {allocate(20), allocate(20)};
-  for (Byte* block : blocks) heap->free(block);
+  for (Byte* block : blocks) heap->deallocate(block);
   EXPECT_EQ(verdict_on(*heap, blocks[0], 0, 0x10), just(KMALLOC_DAMAGED_LINK, blocks[0]));
   if (setup.alignment < 64) {
     EXPECT_EQ(verdict_on(*heap, blocks[1], 0, 0x04), just(KMALLOC_DAMAGED_LINK, blocks[1]));

@@ -37,8 +37,8 @@ TEST_P(Hooks, EveryCallTakesTheLockAndReleasesIt) {
                                          [&] { block = heap->reallocate_aligned(block, 256, 11); },
                                          [&] { heap->reallocate(block, SIZE_MAX); },
                                          [&] { heap->usable_size(block); },
-                                         [&] { heap->free(block); },
-                                         [&] { heap->free(&lock); },
+                                         [&] { heap->deallocate(block); },
+                                         [&] { heap->deallocate(&lock); },
                                          [&] { allocate(memory.size()); },
                                          [&] { heap->allocate_zeroed(2, 2); },
                                          [&] { heap->allocate_aligned(3, 2); },
@@ -71,7 +71,7 @@ TEST_P(Hooks, TheErrorHandlerMayCallTheHeap) {
     allocated = current->allocate(large);
   });
   allocated = nullptr;
-  heap->free(&lock);
+  heap->deallocate(&lock);
   EXPECT_NE(allocated, nullptr);
   flip(std::exchange(allocated, nullptr), -static_cast<ptrdiff_t>(setup.payload_offset()), 4);
   EXPECT_FALSE(heap->check());
@@ -92,7 +92,7 @@ TEST_P(Hooks, TheOutOfMemoryHookFreesUntilTheRequestFits) {
         auto& self = *static_cast<Reserve*>(context);
         self.asked = bytes;
         if (self.blocks.empty()) return false;
-        self.heap.free(self.blocks.back());
+        self.heap.deallocate(self.blocks.back());
         self.blocks.pop_back();
         return true;
       },
@@ -142,8 +142,8 @@ TEST_P(Hooks, TheTraceHookSeesEveryCallOnce) {
   void* first = heap->allocate_zeroed(3, 4);
   void* second = heap->reallocate_aligned(first, 512, large);
   allocate(SIZE_MAX);
-  heap->free(second);
-  heap->free(&log);
+  heap->deallocate(second);
+  heap->deallocate(&log);
   take_errors();
   EXPECT_EQ(log.seen, (std::vector<Seen>{{KHEAP_ALLOCATE, nullptr, 12, first, false},
                                          {KHEAP_RESIZE, first, large, second, false},
@@ -158,7 +158,7 @@ TEST_P(Hooks, TheTraceHookNeedsNoLock) {
   int calls = 0;
   heap->on_call([](void* count, const kheap_event* /*event*/) { ++*static_cast<int*>(count); },
                 &calls);
-  heap->free(heap->reallocate(allocate(1), 2));
+  heap->deallocate(heap->reallocate(allocate(1), 2));
   EXPECT_EQ(calls, 3);
 }
 

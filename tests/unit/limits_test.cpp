@@ -11,8 +11,8 @@ TEST_P(Limits, ServesNothingBeforeInit) {
   EXPECT_EQ(fresh->allocate(1), nullptr);
   EXPECT_EQ(fresh->allocate_aligned(256, 1), nullptr);
   EXPECT_FALSE(fresh->add_region(memory.data(), memory.size()));
-  fresh->free(nullptr);
-  fresh->free(memory.data());
+  fresh->deallocate(nullptr);
+  fresh->deallocate(memory.data());
   EXPECT_TRUE(fresh->check());
   EXPECT_TRUE(fresh->blocks().empty());
   EXPECT_EQ(fresh->stats().largest_free, 0U);
@@ -37,7 +37,7 @@ TEST_P(Limits, HugeSizesNeverWrap) {
     }
   }
   EXPECT_EQ(heap->stats().failures, requests);
-  heap->free(block);
+  heap->deallocate(block);
   expect_pristine();
 }
 
@@ -82,7 +82,7 @@ TEST_P(Limits, ARefusedInitKeepsTheHeap) {
   EXPECT_FALSE(heap->init(nullptr, 4096));
   EXPECT_FALSE(heap->init(memory.data(), mm::max_arena_bytes + 1));
   EXPECT_FALSE(heap->init(mm::detail::pointer_to(UINTPTR_MAX - 4000), 4096));
-  heap->free(block);
+  heap->deallocate(block);
   expect_pristine();
 }
 
@@ -106,11 +106,11 @@ TEST_P(LargestArena, HoldsBlocksFromEndToEnd) {
   Byte* low = allocate(largest - 2 * large);
   Byte* high = allocate(large);
   ASSERT_TRUE(low != nullptr && high != nullptr);
-  heap->free(low);
+  heap->deallocate(low);
   EXPECT_EQ(allocate(largest - large), nullptr);
   EXPECT_EQ(allocate(large), low);
-  heap->free(low);
-  heap->free(high);
+  heap->deallocate(low);
+  heap->deallocate(high);
   EXPECT_EQ(heap->stats().largest_free, largest);
   heap->reset();
 }

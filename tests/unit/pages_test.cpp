@@ -13,7 +13,7 @@ namespace {
 /// Counts in page numbers.
 class ReferenceBuddy {
  public:
-  void free(uintptr_t page, unsigned order) {
+  void deallocate(uintptr_t page, unsigned order) {
     for (; free_[order].erase(page ^ uintptr_t{1} << order) != 0; ++order)
       page &= ~(uintptr_t{1} << order);
     free_[order].insert(page);
@@ -21,10 +21,11 @@ class ReferenceBuddy {
 
   /// 0 if nothing fits.
   uintptr_t allocate(unsigned order) {
-    if (order >= std::size(free_)) return 0;
-    if (!free_[order].empty()) return free_[order].extract(free_[order].begin()).value();
-    const uintptr_t page = allocate(order + 1);
-    if (page != 0) free_[order].insert(page + (uintptr_t{1} << order));
+    unsigned from = order;
+    while (from < std::size(free_) && free_[from].empty()) ++from;
+    if (from == std::size(free_)) return 0;
+    const uintptr_t page = free_[from].extract(free_[from].begin()).value();
+    while (from-- > order) free_[from].insert(page + (uintptr_t{1} << from));
     return page;
   }
 
@@ -50,7 +51,7 @@ void add_range(mm::PageAllocator& pages, ReferenceBuddy& reference, Byte* begin,
   RC_ASSERT(count * page + 3 * page + 256 + bytes / 32 >= bytes);
   const uintptr_t end = (address_of(begin) + bytes) / page;
   RC_ASSERT(!added || (end - count) * page >= address_of(begin));
-  for (uintptr_t number = end - count; number < end; ++number) reference.free(number, 0);
+  for (uintptr_t number = end - count; number < end; ++number) reference.deallocate(number, 0);
   mm::detail::hide(mm::detail::pointer_to((end - count) * page), count * page);
 }
 
@@ -79,8 +80,8 @@ RC_GTEST_PROP(Pages, EqualTheReferenceOverAnyRanges, ()) {
       std::swap(live[step.victim % live.size()], live.back());
       const auto [block, order] = live.back();
       live.pop_back();
-      pages.free(block);
-      reference.free(address_of(block) / page, order);
+      pages.deallocate(block);
+      reference.deallocate(address_of(block) / page, order);
       expected.used -= 1U << order;
     }
     expected.peak = std::max(expected.peak, expected.used);
@@ -89,7 +90,7 @@ RC_GTEST_PROP(Pages, EqualTheReferenceOverAnyRanges, ()) {
     RC_ASSERT(stats.peak == expected.peak && stats.failures == expected.failures);
     RC_ASSERT(stats.largest_free == reference.largest());
   }
-  for (const auto& [block, order] : live) pages.free(block);
+  for (const auto& [block, order] : live) pages.deallocate(block);
   RC_ASSERT(pages.stats().largest_free == pristine.largest_free);
 }
 

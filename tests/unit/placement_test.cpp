@@ -31,7 +31,7 @@ TEST_P(Placement, EqualsTheReferenceAmongHugeHoles) {
   std::vector<void*> slots(24);
   for (int i = 0; i < 150; ++i) {
     void*& slot = slots[random() % slots.size()];
-    if (slot != nullptr) audit.free(slot);
+    if (slot != nullptr) audit.deallocate(slot);
     slot = audit.allocate(1 + random() % (i % 2 == 0 ? 1500000 : 100));
   }
   audit.verify();
@@ -40,11 +40,11 @@ TEST_P(Placement, EqualsTheReferenceAmongHugeHoles) {
 
 TEST_P(Placement, MergesWithBothNeighbours) {
   Byte* blocks[] = {allocate(large), allocate(large), allocate(large), allocate(large)};
-  heap->free(blocks[0]);
-  heap->free(blocks[2]);
-  heap->free(blocks[1]);
+  heap->deallocate(blocks[0]);
+  heap->deallocate(blocks[2]);
+  heap->deallocate(blocks[1]);
   EXPECT_EQ(heap->blocks().at(0).size, 3 * setup.block_size(large));
-  heap->free(blocks[3]);
+  heap->deallocate(blocks[3]);
   EXPECT_EQ(heap->blocks().size(), 1U);
   expect_pristine();
 }
@@ -55,7 +55,7 @@ TEST_P(Placement, ServesASizeJustFreedFromAFullHeap) {
     blocks.emplace_back(allocate(bytes), bytes);
   fill();
   for (const auto& [block, bytes] : blocks) {
-    heap->free(block);
+    heap->deallocate(block);
     EXPECT_NE(allocate(bytes), nullptr) << bytes;
     fill();
   }
@@ -68,7 +68,7 @@ TEST_P(Placement, FindsTheOnlyFitBehindCloseMisses) {
     allocate(large);
   }
   fill();
-  for (void* hole : holes) heap->free(hole);
+  for (void* hole : holes) heap->deallocate(hole);
   EXPECT_EQ(allocate(4900), holes[0]);
   EXPECT_EQ(allocate(4900), nullptr);
 }
@@ -76,7 +76,7 @@ TEST_P(Placement, FindsTheOnlyFitBehindCloseMisses) {
 TEST_P(Placement, SmallFreedBlocksMergeForALargeRequest) {
   std::vector<void*> blocks;
   while (void* block = allocate(20)) blocks.push_back(block);
-  for (void* block : blocks) heap->free(block);
+  for (void* block : blocks) heap->deallocate(block);
   EXPECT_NE(allocate(pristine.largest_free), nullptr);
 }
 
@@ -85,7 +85,7 @@ HEAP_SUITE(NextFit, setup.policy == mm::Policy::next_fit);
 TEST_P(NextFit, ResumesAtTheRoverAndWrapsBeforeTheBreakRises) {
   std::vector<Byte*> blocks;
   for (const size_t bytes : {100U, 8U, 500U, 8U, 100U, 8U}) blocks.push_back(allocate(bytes));
-  for (const size_t i : {0U, 2U, 4U}) heap->free(blocks[i]);
+  for (const size_t i : {0U, 2U, 4U}) heap->deallocate(blocks[i]);
   EXPECT_EQ(allocate(500), blocks[2]);
   EXPECT_GT(allocate(600), blocks[5]) << "a rise of the break leaves the rover where it is";
   EXPECT_EQ(allocate(100), blocks[4]);
@@ -100,7 +100,7 @@ TEST_P(SegregatedFit, KeepsSmallBlocksApartFromLargeOnes) {
     allocate(24);
     large_blocks.push_back(allocate(large));
   }
-  for (void* block : large_blocks) heap->free(block);
+  for (void* block : large_blocks) heap->deallocate(block);
   EXPECT_EQ(heap->stats().largest_free + setup.overhead(), heap->stats().free);
 }
 
@@ -108,7 +108,7 @@ TEST_P(SegregatedFit, ShortLivedSmallBlocksStayAtTheTop) {
   ASSERT_TRUE(heap->init(memory.data(), 4096));  // too small to cache
   Byte* older = allocate(16);
   const Byte* top = older;
-  for (int i = 0; i < 20; ++i) heap->free(std::exchange(older, allocate(16)));
+  for (int i = 0; i < 20; ++i) heap->deallocate(std::exchange(older, allocate(16)));
   EXPECT_EQ(older, top);
 }
 
@@ -116,7 +116,7 @@ TEST_P(SegregatedFit, PrefersAHoleFreedSinceTheLastSearch) {
   allocate(1);
   Byte* first = allocate(large);
   allocate(large);
-  heap->free(first);
+  heap->deallocate(first);
   allocate(2 * large);
   allocate(2 * large);
   EXPECT_EQ(allocate(large), first);

@@ -14,7 +14,7 @@ void expect_refused(AnyHeap& heap, const Memory& memory, void* pointer, kmalloc_
     return bytes;
   };
   const std::vector<Byte> before = snapshot();
-  heap.free(pointer);
+  heap.deallocate(pointer);
   EXPECT_EQ(heap.reallocate(pointer, 10), nullptr);
   EXPECT_EQ(heap.reallocate(pointer, 0), nullptr);
   EXPECT_EQ(heap.reallocate_aligned(pointer, 256, 10), nullptr);
@@ -28,7 +28,7 @@ TEST_P(BadPointer, DoubleFreeWhereverTheBlockWent) {
   allocate(1);
   Byte* blocks[] = {allocate(large), allocate(large), allocate(large), allocate(large)};
   for (Byte* block : {small, blocks[0], blocks[1], blocks[3]}) {
-    heap->free(block);
+    heap->deallocate(block);
     expect_refused(*heap, memory, block, KMALLOC_DOUBLE_FREE);
   }
 }
@@ -71,8 +71,8 @@ TEST_P(BadPointer, EveryAddressInAndAroundABusyArena) {
 TEST_P(BadPointer, NeedsNoHandler) {
   heap->on_error(nullptr);
   void* block = allocate(10);
-  heap->free(block);
-  heap->free(block);
+  heap->deallocate(block);
+  heap->deallocate(block);
   expect_pristine();
 }
 

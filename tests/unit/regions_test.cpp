@@ -14,13 +14,13 @@ TEST_P(Regions, ServeWhatTheFirstArenaCannotAndLeaveWhenEmpty) {
   EXPECT_TRUE(memory.contains(near));
   EXPECT_TRUE(region.contains(far));
   EXPECT_FALSE(heap->remove_region(region.data() + 3));
-  heap->free(far);
+  heap->deallocate(far);
   EXPECT_FALSE(heap->remove_region(region.data()));
   EXPECT_FALSE(heap->remove_region(memory.data()));
   EXPECT_TRUE(heap->remove_region(region.data() + 3));
   EXPECT_FALSE(heap->remove_region(region.data() + 3));
   std::memset(region.data(), 0, region.size());
-  heap->free(near);
+  heap->deallocate(near);
   expect_pristine();
 }
 
@@ -28,7 +28,7 @@ TEST_P(Regions, LeaveEvenIfSmallBlocksWereJustFreed) {
   const Memory region(size_t{64} * 1024);
   fill();
   ASSERT_TRUE(heap->add_region(region.data(), region.size()));
-  heap->free(allocate(20));
+  heap->deallocate(allocate(20));
   EXPECT_TRUE(heap->remove_region(region.data()));
 }
 
@@ -64,7 +64,7 @@ TEST_P(Regions, OfAnySizeWorkOrAreRefused) {
     ++accepted;
     void* block = allocate(1);
     ASSERT_TRUE(region.contains(block));
-    heap->free(block);
+    heap->deallocate(block);
     ASSERT_TRUE(heap->remove_region(begin));
   }
   EXPECT_GT(accepted, 50U);

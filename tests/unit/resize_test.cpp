@@ -27,7 +27,7 @@ TEST_P(Resize, GrowsIntoTheBreakAndIntoAFreeSuccessor) {
   EXPECT_EQ(heap->reallocate(block, 2 * large), block);
   Byte* successor = allocate(large);
   allocate(large);
-  heap->free(successor);
+  heap->deallocate(successor);
   EXPECT_EQ(heap->reallocate(block, 3 * large), block);
 }
 
@@ -36,7 +36,7 @@ TEST_P(Resize, GrowsIntoSmallSuccessorsJustFreed) {
   ASSERT_TRUE(heap->init(roomy.data(), roomy.size()));
   Byte* blocks[] = {allocate(120), allocate(120), allocate(120),
                     allocate(120), allocate(120), allocate(120)};
-  for (const int i : {1, 2, 4, 3}) heap->free(blocks[i]);
+  for (const int i : {1, 2, 4, 3}) heap->deallocate(blocks[i]);
   EXPECT_EQ(heap->reallocate(blocks[0], 120 + 3 * setup.block_size(120)), blocks[0]);
   EXPECT_TRUE(heap->check());
   heap->reset();
@@ -46,8 +46,8 @@ TEST_P(Resize, UsesBothNeighboursWhenNothingElseFits) {
   Audit audit(*heap, setup);
   void* blocks[] = {audit.allocate(large), audit.allocate(large), audit.allocate(large)};
   audit.allocate(heap->stats().largest_free);
-  audit.free(blocks[0]);
-  audit.free(blocks[2]);
+  audit.deallocate(blocks[0]);
+  audit.deallocate(blocks[2]);
   const size_t all = 3 * setup.block_size(large) - setup.overhead();
   EXPECT_EQ(audit.resize(blocks[1], all + 1), nullptr);
   EXPECT_EQ(audit.resize(blocks[1], all), blocks[0]);
@@ -62,7 +62,7 @@ TEST_P(Aligned, GivesThePaddingBack) {
     ASSERT_NE(block, nullptr);
     EXPECT_EQ(address_of(block) % alignment, 0U);
     EXPECT_EQ(heap->stats().used, setup.block_size(50));
-    heap->free(block);
+    heap->deallocate(block);
     expect_pristine();
   }
 }
@@ -86,7 +86,7 @@ TEST_P(Aligned, HugeAlignmentsFailCleanly) {
 TEST_P(Aligned, ReusesAnExactAlignedHoleInAFullHeap) {
   void* block = heap->allocate_aligned(4096, 300);
   fill();
-  heap->free(block);
+  heap->deallocate(block);
   EXPECT_EQ(heap->allocate_aligned(4096, 300), block);
 }
 

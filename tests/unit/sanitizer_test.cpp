@@ -46,7 +46,7 @@ TEST(SanitizerDeathTest, ReportsAnOverrunAndAUseAfterFree) {
   ASSERT_TRUE(heap.init(memory.data(), memory.size()));
   auto* block = static_cast<volatile Byte*>(heap.allocate(10));
   EXPECT_DEATH(block[10] = 0, "AddressSanitizer");
-  heap.free(const_cast<Byte*>(block));
+  heap.deallocate(const_cast<Byte*>(block));
   EXPECT_DEATH(block[0] = 0, "AddressSanitizer");
 }
 

@@ -31,14 +31,14 @@ class ReferenceCache {
     live_.insert(object);
   }
 
-  void free(size_t which) {
+  void deallocate(size_t which) {
     Byte* object =
         live_.extract(std::next(live_.begin(), static_cast<ptrdiff_t>(which % live_.size())))
             .value();
     RC_ASSERT(static_cast<size_t>(std::count(object, object + bytes_, 0x6B)) == bytes_);
-    cache_.free(object);
+    cache_.deallocate(object);
     RC_ASSERT(take_errors().empty());
-    cache_.free(object);
+    cache_.deallocate(object);
     RC_ASSERT(take_errors().size() == 1U);
   }
 
@@ -69,10 +69,10 @@ void exercise(const kslab_backing& backing) {
   for (const Step step : generate_steps()) {
     for (int i = 0; i <= step.scale % 8; ++i)
       step.action % 3 != 0 || reference.empty() ? reference.allocate()
-                                                : reference.free(step.victim);
+                                                : reference.deallocate(step.victim);
     if (step.amount % 16 == 0) reference.verify();
   }
-  while (!reference.empty()) reference.free(7);
+  while (!reference.empty()) reference.deallocate(7);
   reference.verify();
 }
 

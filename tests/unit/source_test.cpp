@@ -33,7 +33,7 @@ TEST_P(Source, FollowsTheBreakUpAndDown) {
   EXPECT_EQ(heap->reallocate(block, 300000), block);
   EXPECT_EQ(heap->reallocate(block, 50000), block);
   EXPECT_LE(source.held, idle + 50000 + 2 * step);
-  heap->free(block);
+  heap->deallocate(block);
   EXPECT_LE(source.held, idle + step);
   heap->reset();
   EXPECT_EQ(source.held, 0U);
@@ -43,15 +43,15 @@ TEST_P(Source, GetsItsMemoryBackAfterManySmallBlocks) {
   std::vector<void*> blocks(2000);
   for (void*& block : blocks) block = allocate(24);
   std::ranges::reverse(blocks);
-  for (void* block : blocks) heap->free(block);
+  for (void* block : blocks) heap->deallocate(block);
   EXPECT_LE(source.held, idle + step);
 }
 
 TEST_P(Source, IsNotCalledForOneBlockComingAndGoing) {
   fill();
-  heap->free(allocate(large));
+  heap->deallocate(allocate(large));
   const size_t calls = source.calls;
-  for (int i = 0; i < 10; ++i) heap->free(allocate(large));
+  for (int i = 0; i < 10; ++i) heap->deallocate(allocate(large));
   EXPECT_EQ(source.calls, calls);
 }
 
@@ -75,7 +75,7 @@ TEST_P(Source, AddsJustWhatAFreePredecessorLacks) {
   Audit audit(*heap, setup);
   void* first = audit.allocate(100000);
   void* second = audit.allocate(100000);
-  audit.free(first);
+  audit.deallocate(first);
   source.ceiling = source.held + 20000;
   EXPECT_EQ(audit.resize(second, 210000), first);
 }
@@ -85,7 +85,7 @@ TEST_P(Source, LeavesAloneWhatAnotherUserTook) {
   source.sbrk(64);
   const size_t held = source.held;
   EXPECT_EQ(allocate(100000), nullptr);
-  heap->free(block);
+  heap->deallocate(block);
   EXPECT_EQ(source.held, held);
   EXPECT_EQ(allocate(100000), block);
 }

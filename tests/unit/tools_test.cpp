@@ -38,8 +38,7 @@ TEST(TraceReader, ReadsEveryVariantAsTheCleanOne) {
       "1 2 4 -7.5\na 0 100\na 1 40\nr 0 300\nf 1\n",
       "99999999999999999999999\r\n2\r\n4\r\n1\r\na 0 100\r\na 1 40\r\nr 0 300\r\nf 1\r\n\x1A",
       "a 0 100\ra 1 40\rr 0 300\rf 1\r",
-      "# caf\xE9\n\n  A\t0\t100  \n\na\xC2\xA0"
-      "1 040# why\nR 0 300 # more\nF 1\n \n",
+      "# caf\xE9\n\n  A\t0\t100  \n\na\xC2\xA0\t1 040# why\nR 0 300 # more\nF 1\n \n",
       "a 18446744073709551615 100\na 7 40\nr 18446744073709551615 300\nf 7\n",
       "r 0 100\nr 1 40\nr 0 300\nr 1 0\n",
       "\xEF\xBB\xBF" + clean,

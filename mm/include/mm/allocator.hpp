@@ -28,7 +28,7 @@ class Allocator {
   }
 
   void deallocate(T* block, size_t /*count*/) noexcept {
-    heap_->free(const_cast<void*>(static_cast<const void*>(block)));
+    heap_->deallocate(const_cast<void*>(static_cast<const void*>(block)));
   }
 
   [[nodiscard]] Heap& heap() const noexcept { return *heap_; }

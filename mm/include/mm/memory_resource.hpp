@@ -18,7 +18,7 @@ class MemoryResource final : public std::pmr::memory_resource {
   }
 
   void do_deallocate(void* block, size_t /*bytes*/, size_t /*alignment*/) override {
-    heap_.free(block);
+    heap_.deallocate(block);
   }
 
   [[nodiscard]] bool do_is_equal(const memory_resource& other) const noexcept override {

@@ -23,7 +23,7 @@ class PageAllocator {
 
   [[nodiscard]] bool add(void* memory, size_t bytes);
   [[nodiscard]] void* allocate(unsigned order);
-  void free(void* block);
+  void deallocate(void* block);
 
   [[nodiscard]] kpages_stats stats() const;
   [[nodiscard]] size_t page_bytes() const { return size_t{1} << page_shift_; }

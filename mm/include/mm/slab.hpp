@@ -22,7 +22,7 @@ class SlabCache {
   void on_error(ErrorHandler handler) { on_error_ = handler; }
 
   [[nodiscard]] void* allocate();
-  void free(void* object);
+  void deallocate(void* object);
 
   [[nodiscard]] kslab_stats stats() const;
 
@@ -51,7 +51,7 @@ kslab_backing slab_backing(Heap& heap) {
   return {[](void* context, size_t alignment, size_t bytes) {
             return static_cast<Heap*>(context)->allocate_aligned(alignment, bytes);
           },
-          [](void* context, void* slab) { static_cast<Heap*>(context)->free(slab); }, &heap,
+          [](void* context, void* slab) { static_cast<Heap*>(context)->deallocate(slab); }, &heap,
           detail::max<size_t>(1024, 8 * Heap::alignment), Heap::overhead};
 }
 

@@ -53,8 +53,8 @@ class HeapChunk final : public Chunk {
   }
   void* resize(void* block, size_t bytes) override { return heap_.reallocate(block, bytes); }
   size_t usable_size(const void* block) override { return heap_.usable_size(block); }
-  bool free(void* block) override {
-    heap_.free(block);
+  bool deallocate(void* block) override {
+    heap_.deallocate(block);
     return true;
   }
 
@@ -98,7 +98,9 @@ class LoneBlock final : public Chunk {
     return 0;
   }
 
-  bool free(void* block) override { return usable_size(block) == 0 || munmap(this, mapped_) != 0; }
+  bool deallocate(void* block) override {
+    return usable_size(block) == 0 || munmap(this, mapped_) != 0;
+  }
 
  private:
   size_t mapped_;

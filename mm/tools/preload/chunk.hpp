@@ -25,7 +25,7 @@ class Chunk {
   virtual void* resize(void* block, size_t bytes) = 0;
 
   /// False if that was the end of the chunk.
-  virtual bool free(void* block) = 0;
+  virtual bool deallocate(void* block) = 0;
 
   /// 0, after a complaint, for a bad pointer.
   virtual size_t usable_size(const void* block) = 0;

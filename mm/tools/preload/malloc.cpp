@@ -69,7 +69,7 @@ void* allocate(size_t alignment, size_t bytes) {
 void release(void* block) {
   if (block == nullptr) return;
   const Entry entry;
-  heap.free(block);
+  heap.deallocate(block);
   if (recorder.is_on()) recorder.record(block, 0, nullptr);
 }
 

@@ -51,21 +51,22 @@ void* ProcessHeap::allocate(size_t alignment, size_t bytes) {
 }
 
 void* ProcessHeap::resize(void* block, size_t bytes) {
-  const size_t usable = usable_size(block);
+  Chunk* chunk = *find(block);
+  const size_t usable = chunk != nullptr ? chunk->usable_size(block) : 0;
   if (usable == 0) return nullptr;
-  if (void* resized = (*find(block))->resize(block, bytes)) return resized;
+  if (void* resized = chunk->resize(block, bytes)) return resized;
   void* moved = allocate(mm::default_alignment, bytes);
   if (moved == nullptr) return bytes <= usable ? block : nullptr;
   std::memcpy(moved, block, std::min(usable, bytes));
-  free(block);
+  deallocate(block);
   return moved;
 }
 
-void ProcessHeap::free(void* block) {
+void ProcessHeap::deallocate(void* block) {
   Chunk** link = find(block);
   if (*link == nullptr) return;
   Chunk* next = (*link)->next;
-  if (!(*link)->free(block)) *link = next;
+  if (!(*link)->deallocate(block)) *link = next;
 }
 
 size_t ProcessHeap::usable_size(const void* block) {

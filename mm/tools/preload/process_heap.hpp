@@ -12,7 +12,7 @@ class ProcessHeap {
 
   void* allocate(size_t alignment, size_t bytes);
   void* resize(void* block, size_t bytes);
-  void free(void* block);
+  void deallocate(void* block);
   size_t usable_size(const void* block);
 
  private:

@@ -12,7 +12,13 @@ namespace kernel {
 namespace {
 
 constexpr size_t arena_bytes = 32768;
-uint8_t* const arena = reinterpret_cast<uint8_t*>(0 - arena_bytes);
+uint8_t* arena = nullptr;
+
+/// The compiler takes a constant address for a mistake.
+uint8_t* at(uintptr_t address) {
+  asm("" : "+r"(address));
+  return reinterpret_cast<uint8_t*>(address);
+}
 
 void map_the_top() {
   alignas(4096) static uint32_t directory[1024];
@@ -25,6 +31,7 @@ void map_the_top() {
       :
       : "r"(directory)
       : "eax", "memory");
+  arena = at(0 - arena_bytes);
 }
 
 unsigned errors = 0;
@@ -46,11 +53,11 @@ void churn(Heap& heap) {
     if (i % 200 == 0) require(heap.check(), "the heap is inconsistent");
   }
   require(heap.allocate_aligned(size_t{1} << 31, 8) == nullptr, "an alignment wrapped around");
-  for (const Stamped& block : slots) heap.free(block.data);
-  heap.free(nullptr);
+  for (const Stamped& block : slots) heap.deallocate(block.data);
+  heap.deallocate(nullptr);
   require(errors == 0, "a good call was reported");
-  heap.free(reinterpret_cast<void*>(8));
-  heap.free(reinterpret_cast<void*>(-8));
+  heap.deallocate(at(8));
+  heap.deallocate(at(UINTPTR_MAX - 7));
   require(errors == 2, "a bad pointer was missed");
   require(heap.check() && heap.stats().largest_free == pristine.largest_free &&
               heap.stats().failures > 1,
@@ -78,7 +85,7 @@ void try_pages() {
   void* objects[28];
   for (void*& object : objects) object = Stamped::over(cache.allocate(), 1000, 1).data;
   require(cache.stats().used == 28 && pages.stats().free == 0, "the last page was not used");
-  for (void* object : objects) cache.free(object);
+  for (void* object : objects) cache.deallocate(object);
   require(pages.stats().largest_free == 4, "the pages did not merge");
 }
 

@@ -52,7 +52,7 @@ class Server {
     return serve(KHEAP_ALLOCATE, nullptr, bytes, caller_or_here(caller));
   }
 
-  MM_OUT_OF_LINE void free(void* block) { serve(KHEAP_FREE, block, 0, nullptr); }
+  MM_OUT_OF_LINE void deallocate(void* block) { serve(KHEAP_FREE, block, 0, nullptr); }
 
   MM_OUT_OF_LINE void* serve(kheap_call call, void* block, size_t bytes, const void* caller) {
     kheap_event event{call, block, bytes, Config::granule, nullptr, caller_or_here(caller),

@@ -1,0 +1,44 @@
+#!/usr/bin/env bash
+# Runs shellcheck, clang-format and clang-tidy on everything, and builds what the tests build with
+# clang with GCC too, warnings being errors.
+set -euo pipefail
+# shellcheck source=tests/packages.sh
+source "$(dirname "$(readlink -f "$0")")/packages.sh"
+cd "$root"
+
+need shellcheck=shellcheck clang-format=clang-format clang-tidy=clang-tidy git=git \
+  libbenchmark-dev=/usr/include/benchmark/benchmark.h
+need_kernel_tools
+
+files() { git ls-files --cached --others --exclude-standard -- "$@"; }
+
+echo shellcheck
+files '*.sh' .ci/run | xargs shellcheck --external-sources
+
+echo clang-format
+files '*.c' '*.h' '*.cpp' '*.hpp' | xargs clang-format --dry-run --Werror
+
+echo GCC
+configure lint-host -DCMAKE_CXX_COMPILER=g++ -DCMAKE_COMPILE_WARNING_AS_ERROR=ON -DKHEAP_BENCHMARK=ON
+quietly cmake --build build/lint-host --target kheap pack-trace host_bench
+mapfile -t extra_scenarios < <(files 'tests/boot/*.cpp' tests/bench/measure.cpp)
+configure lint-kernel --toolchain "$root/boot/i686.cmake" -DCMAKE_COMPILE_WARNING_AS_ERROR=ON \
+  "-DKHEAP_EXTRA_SCENARIO=$(IFS=';' && echo "${extra_scenarios[*]/#/$root/}")"
+quietly cmake --build build/lint-kernel
+
+echo clang-tidy
+tidy() {
+  local flags=(-std=c++20 -I. -Imm/include)
+  case $1 in
+    *.c) flags=(-std=c99 -Imm/include) ;;
+    boot/* | kernel/* | tests/boot/* | tests/bench/measure.cpp)
+      flags+=(--target=i686-elf -ffreestanding -fno-exceptions -nostdinc++)
+      ;;
+    *) flags+=(-Itests -fsized-deallocation '-DKHEAP_VERSION=""' '-DKHEAP_PRELOAD_FROM_BIN=""') ;;
+  esac
+  local output
+  output=$(clang-tidy --quiet "$1" -- "${flags[@]}" 2>&1) || { echo "$output" && return 1; }
+}
+export -f tidy
+# shellcheck disable=SC2016 # the inner shell expands it
+files '*.c' '*.cpp' | xargs -P "$(nproc)" -n 1 bash -c 'tidy "$1"' _
