@@ -1,4 +1,4 @@
-// One contiguous run of blocks: splitting, merging, resizing and the break. Sizes here are whole
+// One contiguous run of blocks: splitting, merging and the break. Sizes here are whole
 // block sizes, tag included, and every block passed in is known to be live.
 #pragma once
 
@@ -9,6 +9,8 @@
 namespace mm::detail {
 
 template <class Config>
+class Reshaping;
+template <class Config>
 class Survey;
 
 template <class Config>
@@ -16,6 +18,7 @@ class Arena {
   static constexpr Size granule = Config::granule;
   using Block = detail::Block<granule>;
   using Placement = typename Config::Placement;
+  friend Reshaping<Config>;
   friend Survey<Config>;
 
  public:
@@ -52,11 +55,6 @@ class Arena {
     }
   }
 
-  /// The bytes to skip so that a block at `at` has an aligned payload.
-  static size_t lead_for(const Byte* at, size_t alignment) {
-    return padding(address_of(at) + Config::payload_offset, alignment);
-  }
-
   // `allocate` is these three steps, each tried when the one before returns null. They stand
   // apart so that a caller can inline the first ones.
 
@@ -89,13 +87,6 @@ class Arena {
     return block != nullptr ? block : allocate_by_search(size);
   }
 
-  /// Asks for enough that any position will do, and gives the rest back.
-  MM_OUT_OF_LINE Byte* allocate_aligned(Size size, size_t alignment) {
-    if (size > capacity_ || alignment > capacity_ - size) return nullptr;
-    Byte* block = allocate(size + static_cast<Size>(alignment) - granule);
-    return block != nullptr ? trim(Block(block), lead_for(block, alignment), size) : nullptr;
-  }
-
   /// Succeeds if any free run can hold the block.
   MM_RARE Byte* allocate_thoroughly(Size size) {
     if constexpr (!Placement::take_is_exact) {
@@ -106,62 +97,13 @@ class Arena {
     return nullptr;
   }
 
-  /// The same for an aligned block, by walking the tags if the room above the break will not do.
-  Byte* allocate_thoroughly(Size size, size_t alignment) {
-    flush();
-    Span run = above_break();
-    if (!holds(run, size, alignment) && policy_.largest() >= size) {
-      for (Block block(first()); !block.is_break(); block = block.next()) {
-        if (!block.is_free() || !holds(block.span(), size, alignment)) continue;
-        run = block.span();
-        break;
-      }
-    }
-    if (!holds(run, size, alignment)) return nullptr;
-    const Size lead = static_cast<Size>(lead_for(run.begin, alignment));
-    claim(run.begin, lead + size);
-    policy_.merged_used(run.first(lead + size));
-    return trim(Block(run.begin), lead, size);
-  }
-
   MM_INLINE void release(Span block) {
     if constexpr (Config::has_cache) {
-      if (!cache_.push(links_, Block(block.begin), block.size))
-        free_uncached(block.begin, block.size);
+      if (cache_.push(links_, Block(block.begin), block.size)) return;
+      free_uncached(block.begin, block.size);
     } else {
       free_and_merge(block.begin, block.size);
     }
-  }
-
-  /// Shrinks the block, or grows it into free space that follows.
-  MM_INLINE bool resize_in_place(Block block, Size size) {
-    const Size old_size = block.size();
-    if (size > old_size) return grow(block.at(), size);
-    if (size < old_size) free_tail(block, size);
-    return true;
-  }
-
-  /// Resizes the block by moving it, and `kept` bytes of payload, within the run that it forms
-  /// with the free space on both sides.
-  Byte* slide(Block block, Size size, size_t alignment, Size kept) {
-    const Span lower = block.with_hole_before();
-    if (!holds(merge(lower, free_space_at(block.next())), size, alignment)) return nullptr;
-    const auto lead = static_cast<Size>(lead_for(lower.begin, alignment));
-    const Block moved(lower.begin);
-    if (block.follows_hole()) {
-      claim(moved.at(), moved.size());
-      annex(moved, lower.size);
-    }
-    if (lead + size > lower.size) {
-      claim(lower.end(), lead + size - lower.size);
-      annex(moved, lead + size);
-    }
-
-    expose(moved.body(), moved.size() - tag_bytes);
-    __builtin_memmove(moved.at() + lead + Config::payload_offset,
-                      block.at() + Config::payload_offset, kept);
-    hide(moved.body(), moved.size() - tag_bytes);
-    return trim(moved, lead, size);
   }
 
   /// Frees the cached blocks for good.
@@ -236,6 +178,7 @@ class Arena {
     return run;
   }
 
+  /// Finishes a free whose block ended up in `hole`.
   MM_INLINE void settle(Span hole, Span freed) {
     poison(hole, freed);
     policy_.merged_hole(hole);
@@ -315,74 +258,6 @@ class Arena {
     if constexpr (Placement::marks_footers) marks_.clear(Block::footer_of(hole));
   }
 
-  [[nodiscard]] MM_INLINE Span free_space_at(Block block) const {
-    if (block.is_break()) return above_break();
-    return block.is_free() ? block.hole() : Span{block.at(), 0};
-  }
-
-  static bool holds(Span run, Size size, size_t alignment) {
-    return run.size >= size && run.size - size >= lead_for(run.begin, alignment);
-  }
-
-  /// Makes a used block of the first `size` bytes of free space at `at`, without a search.
-  MM_OUT_OF_LINE void claim(Byte* at, Size size) {
-    if (at == break_) {
-      raise_break(size);
-      return;
-    }
-    const Span hole = Block(at).hole();
-    cut_front(hole, size);
-    policy_.cut(hole, size);
-  }
-
-  MM_INLINE bool grow(Byte* at, Size size) {
-    const Block block(at);
-    const Size missing = size - block.size();
-    const Block next = block.next();
-    if constexpr (Config::has_cache) {
-      if (next.is_cached() || next.is_free()) uncache_after(next.at(), missing);
-    }
-    if (free_space_at(next).size < missing) return false;
-    claim(next.at(), missing);
-    annex(block, size);
-    return true;
-  }
-
-  /// Makes one used block, of `size` bytes, of this one and the next.
-  MM_INLINE void annex(Block block, Size size) {
-    unmark(block.next().at());
-    block.set_size(size);
-    policy_.merged_used({block.at(), size});
-  }
-
-  /// Frees cached blocks from `at` upward, until `wanted` bytes are free there or none is left.
-  MM_RARE void uncache_after(Byte* at, Size wanted) {
-    for (;;) {
-      const Span free = free_space_at(Block(at));
-      const Block cached(free.end());
-      if (free.size >= wanted || at == break_ || !cached.is_cached()) return;
-      cache_.remove(links_, cached);
-      free_and_merge(cached.at(), cached.size());
-    }
-  }
-
-  MM_INLINE void free_tail(Block block, Size size) {
-    const Span tail = block.span().after(size);
-    block.set_size(size);
-    free_after_used(tail.begin, tail.size);
-  }
-
-  /// Keeps `size` bytes of a used block, from `lead` on, and frees the rest.
-  MM_RARE Byte* trim(Block block, size_t lead, Size size) {
-    const Span kept = block.span().after(static_cast<Size>(lead));
-    if (lead != 0) {
-      use(kept, false);
-      free_and_merge(block.at(), static_cast<Size>(lead));
-    }
-    if (kept.size > size) free_tail(Block(kept.begin), size);
-    return kept.begin;
-  }
-
   [[nodiscard]] Poison poison_of(Span free) const {
     return {free, free.begin == break_ ? nullptr : Block::footer_of(free)};
   }
@@ -398,6 +273,7 @@ class Arena {
     if constexpr (Config::checks_contents) poison_of(free).fill(with_margins(part));
   }
 
+  /// Before `part` is used: notes a write after free there, and wipes it so that it shows once.
   void verify(Span free, Span part) {
     if constexpr (Config::checks_contents) {
       const Poison poison = poison_of(free);

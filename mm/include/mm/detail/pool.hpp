@@ -15,6 +15,7 @@ class Pool {
   using Block = detail::Block<granule>;
   using Layout = detail::Layout<Config>;
   using Payload = detail::Payload<Config>;
+  using Reshaping = detail::Reshaping<Config>;
   using Region = detail::Region<Config>;
 
  public:
@@ -70,6 +71,7 @@ class Pool {
     if (bytes > max_arena_bytes || !is_usable(layout)) return false;
     Region& added = build(rest - sizeof(Region), range, layout, false);
     added.arena().set_limit(layout.capacity);
+    added.set_next(nullptr);
     last->set_next(&added);
     return true;
   }
@@ -179,7 +181,7 @@ class Pool {
   [[nodiscard]] Fault check() const {
     size_t used = 0;
     for (const Region* region = regions_; region != nullptr; region = region->next()) {
-      if (!region->is_sealed()) return {KMALLOC_DAMAGED_INDEX, region};
+      if (region != &home_ && !region->is_sealed()) return {KMALLOC_DAMAGED_INDEX, region};
       Survey<Config> survey(region->arena());
       if (const Fault fault = survey.run()) return fault;
       used += survey.used();
@@ -225,9 +227,9 @@ class Pool {
     for (Region* region = regions_; region != nullptr; region = region->next()) {
       Arena& arena = region->arena();
       if (size > arena.capacity()) continue;
-      if (Byte* block = Aligned ? arena.allocate_aligned(size, alignment) : arena.allocate(size)) {
-        return block;
-      }
+      Byte* block =
+          Aligned ? Reshaping::allocate_aligned(arena, size, alignment) : arena.allocate(size);
+      if (block != nullptr) return block;
     }
     return place_thoroughly<Aligned>(size, alignment);
   }
@@ -240,8 +242,8 @@ class Pool {
     for (Region* region = regions_; region != nullptr; region = region->next()) {
       Arena& arena = region->arena();
       if (size > arena.capacity()) continue;
-      Byte* block =
-          Aligned ? arena.allocate_thoroughly(size, alignment) : arena.allocate_thoroughly(size);
+      Byte* block = Aligned ? Reshaping::allocate_aligned_thoroughly(arena, size, alignment)
+                            : arena.allocate_thoroughly(size);
       if (block != nullptr) return block;
     }
     return nullptr;
@@ -251,9 +253,9 @@ class Pool {
   template <bool Aligned>
   MM_OUT_OF_LINE Byte* reshape(Region& region, Byte* at, Size size, size_t alignment) {
     const Block block(at);
-    if (!Aligned || Arena::lead_for(at, alignment) == 0) {
+    if (!Aligned || Reshaping::lead_for(at, alignment) == 0) {
       if (has_source()) extend(block.span(), size, granule);
-      if (region.arena().resize_in_place(block, size)) return at;
+      if (Reshaping::resize_in_place(region.arena(), block, size)) return at;
     }
     Byte* moved = place<Aligned>(size, alignment);
     if (moved == nullptr) return slide(region.arena(), at, size, Aligned ? alignment : granule);
@@ -271,7 +273,7 @@ class Pool {
     const Block block(at);
     arena.flush();
     extend(block.with_hole_before(), size, alignment);
-    return arena.slide(block, size, alignment, Payload::kept(block, size));
+    return Reshaping::slide(arena, block, size, alignment, Payload::kept(block, size));
   }
 
   MM_OUT_OF_LINE bool extend(Span run, Size size, size_t alignment) {

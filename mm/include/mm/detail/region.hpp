@@ -14,9 +14,7 @@ class Region {
 
  public:
   constexpr Region() = default;
-  Region(Range memory, const Layout<Config>& layout) : arena_(layout), memory_(memory) {
-    set_next(nullptr);
-  }
+  Region(Range memory, const Layout<Config>& layout) : arena_(layout), memory_(memory) {}
 
   Arena<Config>& arena() { return arena_; }
   [[nodiscard]] const Arena<Config>& arena() const { return arena_; }
@@ -29,6 +27,7 @@ class Region {
   }
 
   /// An added region keeps this object in its own memory, where a stray write can reach it.
+  /// Linking it seals it.
   [[nodiscard]] bool is_sealed() const { return seal_ == fingerprint(); }
 
   /// The addresses at which a payload could start.

@@ -2,7 +2,7 @@
 // fallen. The work is reached through pointers, so a program with no source links none of it.
 #pragma once
 
-#include <mm/detail/arena.hpp>
+#include <mm/detail/reshaping.hpp>
 #include <mm/detail/source.hpp>
 
 namespace mm::detail {
@@ -46,8 +46,8 @@ class Supply {
 
   static bool take(Source& source, Arena& arena, Span run, Size size, size_t alignment) {
     if (run.end() != arena.above_break().begin) return false;
-    const uint64_t end =
-        uint64_t{distance(arena.first(), run.begin)} + Arena::lead_for(run.begin, alignment) + size;
+    const size_t lead = Reshaping<Config>::lead_for(run.begin, alignment);
+    const uint64_t end = uint64_t{distance(arena.first(), run.begin)} + lead + size;
     if (end > arena.capacity()) return false;
     if (!source.hold(needed(source, arena, static_cast<Size>(end)))) return false;
     follow(source, arena);
