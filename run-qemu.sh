@@ -103,7 +103,6 @@ choose_scenario() {
 }
 
 build_kernel() {
-  need_kernel_tools
   local compiler
   compiler=$(command -v i686-elf-g++ || command -v i686-linux-gnu-g++)
   grep -qsF "$compiler" "$root/build/i686/compile_commands.json" || rm -rf "$root/build/i686"
@@ -195,6 +194,7 @@ check_options
 choose_scenario
 command_line="$scenario seed=$seed${record:+ record}"
 
+need_kernel_tools
 mkdir -p "$root/build"
 rm -f "$root/build/serial.log"
 work=$(mktemp -d) machine='' modules=()

@@ -46,7 +46,7 @@ need() {
 
 need_kernel_tools() {
   need cmake=cmake ninja-build=ninja qemu-system-x86=qemu-system-i386 \
-    'g++-i686-linux-gnu=i686-elf-g++|i686-linux-gnu-g++'
+    util-linux=flock coreutils=timeout 'g++-i686-linux-gnu=i686-elf-g++|i686-linux-gnu-g++'
 }
 
 need_host_tools() {

@@ -1,7 +1,6 @@
 #include "history.hpp"
 
 #include <algorithm>
-#include <unordered_map>
 
 #include "progress.hpp"
 
@@ -24,6 +23,13 @@ void paint(History::Column& column, double History::Cell::*part, History::Run ru
   }
 }
 
+// A block keeps the low byte of the size asked for. Padding is under 256 bytes, so that is enough.
+void note_size(unsigned char* block, size_t bytes) { *block = static_cast<unsigned char>(bytes); }
+
+size_t noted_size(const kheap_block& block) {
+  return block.usable - (block.usable - *static_cast<const unsigned char*>(block.payload)) % 256;
+}
+
 History::Run find_largest_run(Player& player) {
   History::Run largest;
   player.walk([&](const kheap_block& block) {
@@ -44,7 +50,6 @@ History record_history(const Trace& trace, const Settings& settings, size_t heap
   history.columns.resize(std::clamp<size_t>(operations, 1, History::max_columns));
 
   player = Player::require(settings, heap_bytes, trace);
-  std::unordered_map<const void*, size_t> asked_for;
   Progress progress("drawing", operations);
   size_t next = 0;
   for (size_t x = 0; x < history.columns.size(); ++x) {
@@ -54,9 +59,8 @@ History record_history(const Trace& trace, const Settings& settings, size_t heap
       const Operation& operation = trace.operations[next];
       const void* before = player->block(operation.slot);
       player->play_to(next + 1);
-      const void* after = player->block(operation.slot);
-      asked_for.erase(before);
-      if (after != nullptr) asked_for[after] = operation.bytes;
+      unsigned char* after = player->block(operation.slot);
+      if (after != nullptr) note_size(after, operation.bytes);
       if (after != nullptr && after != before) column.placed = offset_in(*player, after);
     }
     player->walk([&](const kheap_block& block) {
@@ -64,8 +68,8 @@ History record_history(const Trace& trace, const Settings& settings, size_t heap
         paint(column, &History::Cell::free, {offset_in(*player, block.start), block.size},
               heap_bytes);
       } else {
-        paint(column, &History::Cell::used,
-              {offset_in(*player, block.payload), asked_for.at(block.payload)}, heap_bytes);
+        paint(column, &History::Cell::used, {offset_in(*player, block.payload), noted_size(block)},
+              heap_bytes);
       }
     });
   }
