@@ -66,7 +66,7 @@ foreach(policy ${policies})
   add_boot_test(${policy} policy ${policy})
 endforeach()
 
-foreach(case installed subdirectory fetched makefile bad_settings)
+foreach(case installed subdirectory fetched makefile sanitized bad_settings)
   add_test(NAME adoption.${case} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/adoption/adoption_test.sh" ${case})
 endforeach()
 

@@ -79,6 +79,14 @@ test_makefile() {
   needs_only_memory_functions clang.out
 }
 
+# An optimising GCC must not move the allocator's own reads to where the sanitizer sees them.
+test_sanitized() {
+  build mm -DCMAKE_CXX_FLAGS=-fsanitize=address -DCMAKE_BUILD_TYPE=Release
+  exits 0 cc -fsanitize=address -Imm/include c/overrun.c mm.build/libmm.a -o overrun
+  exits 1 ./overrun
+  prints '^no false alarm' 'AddressSanitizer: use-after-poison' 'WRITE of size 1'
+}
+
 test_bad_settings() {
   exits 1 cmake -S mm -B one -DMM_POLICY=quick_fit
   prints "MM_POLICY is 'quick_fit', but must be one of: next_fit"

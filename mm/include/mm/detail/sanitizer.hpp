@@ -14,7 +14,11 @@
 
 #ifdef MM_ADDRESS_SANITIZER
 #include <sanitizer/asan_interface.h>
+#if __has_attribute(noipa)  // Else GCC may move a load out to the caller, which is checked.
+#define MM_UNSANITIZED [[gnu::no_sanitize_address, gnu::noipa]] inline
+#else
 #define MM_UNSANITIZED [[gnu::no_sanitize_address, gnu::noinline]] inline
+#endif
 #else
 #define MM_UNSANITIZED MM_INLINE
 #endif
