@@ -112,14 +112,30 @@ TEST_P(SegregatedFit, ShortLivedSmallBlocksStayAtTheTop) {
   EXPECT_EQ(older, top);
 }
 
-TEST_P(SegregatedFit, PrefersAHoleFreedSinceTheLastSearch) {
-  allocate(1);
-  Byte* first = allocate(large);
-  allocate(large);
-  heap->deallocate(first);
-  allocate(2 * large);
-  allocate(2 * large);
-  EXPECT_EQ(allocate(large), first);
+/// Makes holes for these sizes, kept apart, but does not free them yet.
+std::vector<void*> future_holes(AnyHeap& heap, std::initializer_list<size_t> sizes) {
+  std::vector<void*> blocks;
+  for (const size_t bytes : sizes) {
+    blocks.push_back(heap.allocate(bytes));
+    heap.allocate(1000);
+  }
+  return blocks;
+}
+
+TEST_P(SegregatedFit, PrefersACloseFitToTheHoleFreedLast) {
+  const std::vector<void*> holes = future_holes(*heap, {8000, 2000, 8000});
+  heap->deallocate(holes[0]);
+  ASSERT_EQ(allocate(2000), holes[0]);
+  heap->deallocate(holes[1]);
+  heap->deallocate(holes[2]);
+  EXPECT_EQ(allocate(2000), holes[1]);
+}
+
+TEST_P(SegregatedFit, PrefersACloseFitToWhatALargerRequestLeft) {
+  const std::vector<void*> holes = future_holes(*heap, {8000, 2000});
+  for (void* hole : holes) heap->deallocate(hole);
+  ASSERT_EQ(allocate(4000), holes[0]);
+  EXPECT_EQ(allocate(2000), holes[1]);
 }
 
 }  // namespace
