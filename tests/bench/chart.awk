@@ -1,5 +1,5 @@
 # Draws speed against heap used, as SVG, from lines of `NAME | CHECKS | INSTRUCTIONS | USED%`.
-function x_of(instructions) { return 70 + instructions * 660 / 300 }
+function x_of(instructions) { return 70 + instructions * 660 / 400 }
 function y_of(percent) { return 440 - (percent - 50) * 400 / 45 }
 
 function text(x, y, anchor, colour, words) {
@@ -10,7 +10,7 @@ BEGIN {
   FS = " [|] "
   print "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 760 495\" font-family=\"sans-serif\" font-size=\"12\">"
   print "<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>"
-  for (n = 0; n <= 300; n += 50) {
+  for (n = 0; n <= 400; n += 50) {
     printf "<path d=\"M%.0f 40V440\" stroke=\"#e4e4e4\"/>\n", x_of(n)
     text(x_of(n), 458, "middle", "#000", n)
   }
@@ -28,7 +28,7 @@ $2 == "peer" || $2 == "pointers" || ($2 == "none" && $1 ~ /segregated/) {
   colour = $2 == "peer" ? "#666" : "#215ca8"
   printf "<circle cx=\"%.0f\" cy=\"%.0f\" r=\"4\" fill=\"%s\"/>\n", x_of($3), y_of($4 + 0), colour
   if ($2 == "none") text(x_of($3) - 20, y_of($4 + 0) - 10, "start", colour, $1 ", no checks")
-  else if ($2 == "peer") text(x_of($3) + 7, y_of($4 + 0) + 3, "start", colour, $1)
+  else if ($2 == "peer" || $1 ~ /^(first|worst)/) text(x_of($3) + 7, y_of($4 + 0) + 3, "start", colour, $1)
   else text(x_of($3) + 4, y_of($4 + 0) + 16, "end", colour, $1)
 }
 
