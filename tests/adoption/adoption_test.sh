@@ -10,7 +10,7 @@ build() {
   exits 0 cmake --build "$1.build"
 }
 
-# needs_only FILE: the i386 object FILE leaves nothing undefined but the three string functions.
+# needs_only_memory_functions FILE: the object leaves nothing else undefined.
 needs_only_memory_functions() {
   exits 0 nm --undefined-only --just-symbols "$1"
   output=$(grep -vxE 'mem(cpy|move|set)' <<<"$output" || true)
@@ -88,9 +88,9 @@ test_sanitized() {
 }
 
 test_bad_settings() {
-  exits 1 cmake -S mm -B one -DMM_POLICY=quick_fit
+  exits 1 cmake -S mm -B one -G Ninja -DMM_POLICY=quick_fit
   prints "MM_POLICY is 'quick_fit', but must be one of: next_fit"
-  exits 1 cmake -S mm -B two -DMM_ALIGNMENT=24
+  exits 1 cmake -S mm -B two -G Ninja -DMM_ALIGNMENT=24
   prints "MM_ALIGNMENT is '24', but must be a power of two from 16"
 }
 
