@@ -77,7 +77,8 @@ parse_arguments() {
 check_options() {
   one_of --policy "$policy" next_fit first_fit best_fit worst_fit segregated_fit
   one_of --checks "$checks" pointers none full
-  in_range --memory "${memory:-128}" 2 1048576
+  in_range --memory "${memory:-128}" 4 1048576
+  if $iso && ((${memory:-128} < 8)); then die "GRUB needs --memory 8 or more"; fi
   in_range --seed "$seed" 0 4294967295
   in_range --timeout "${timeout:-60}" 1 86400
   [[ -z $heap || ${#traces[@]} -gt 0 ]] || die "--heap goes with --trace; scenarios have 128 KB"

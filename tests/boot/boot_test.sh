@@ -72,7 +72,9 @@ test_failures() {
 }
 
 test_grub() {
-  passes pages --iso
+  exits 2 "$boot" --iso --memory 7
+  prints 'GRUB needs --memory 8'
+  passes pages --iso --memory 8
   prints 'kheap: pages' 'took and returned'
 }
 
