@@ -15,8 +15,9 @@ volatile bool doubling = true;
 void* take(size_t bytes) {
   require(block_count < sizeof(blocks) / sizeof(*blocks), "the heap never ran out");
   void* block = kmalloc(bytes);
-  if (block != nullptr) blocks[block_count] = Stamped::over(block, bytes, block_count + 1);
-  if (block != nullptr) ++block_count;
+  if (block == nullptr) return nullptr;
+  blocks[block_count] = Stamped::over(block, bytes, block_count + 1);
+  ++block_count;
   return block;
 }
 
