@@ -21,7 +21,7 @@ SCENARIO is a name from --list (exhaust by default), or the path of your own .cp
   --record FILE      save the scenario's heap calls as a trace
   --iso              build a GRUB image, build/kheap.iso, and boot that
   --gdb              wait for a debugger on 127.0.0.1:1234
-  --timeout SECONDS  give up on a kernel that hangs (60)
+  --timeout SECONDS  give up on a kernel that hangs (60; 600 with --record; never with --gdb)
   --list             list the scenarios
   --help             show this text
 END
@@ -84,7 +84,8 @@ check_options() {
   [[ -z $heap || ${#traces[@]} -gt 0 ]] || die "--heap goes with --trace; scenarios have 128 KB"
   if [[ -n $record ]]; then
     ((${#traces[@]} == 0)) || die "--record saves a scenario's calls, so it cannot go with --trace"
-    [[ ! -d $record && -w $(dirname -- "$record") ]] || die "cannot write '$record'"
+    [[ -f $record || ! -e $record ]] || die "'$record': a recording needs a regular file"
+    [[ -w $(dirname -- "$record") ]] || die "cannot write '$record'"
     [[ ! $record -ef $scenario ]] || die "--record would overwrite the scenario '$scenario'"
   fi
 }

@@ -120,6 +120,10 @@ test_options() {
   prints 'needs a value'
   exits 2 "$boot" --record nowhere/trace.rep
   prints 'cannot write'
+  mkfifo pipe
+  exits 2 "$boot" --record pipe
+  prints 'needs a regular file'
+  holds test -p pipe
 }
 
 # The host's answer is exact for the kernel: that size completes, and 8 bytes less does not.
