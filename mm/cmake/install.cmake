@@ -16,5 +16,6 @@ file(RELATIVE_PATH pc_includedir
   "${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
 list(TRANSFORM mm_definitions PREPEND -D OUTPUT_VARIABLE pc_flags)
 list(JOIN pc_flags " " pc_flags)
+string(REGEX REPLACE "\"(.*)\"" "'\"\\1\"'" pc_flags "${pc_flags}")
 configure_file(cmake/kheap.pc.in kheap.pc @ONLY)
 install(FILES "${CMAKE_CURRENT_BINARY_DIR}/kheap.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")

@@ -1,4 +1,4 @@
-# The three settings that choose the heap behind kmalloc, checked and turned into mm_definitions.
+# The settings that choose the heap behind kmalloc, checked and turned into mm_definitions.
 
 function(mm_choice name help)
   list(GET ARGN 0 default)
@@ -14,6 +14,7 @@ mm_choice(MM_POLICY "Which free block serves a request"
   next_fit first_fit best_fit worst_fit segregated_fit)
 mm_choice(MM_CHECKS "What misuse is caught" pointers none full)
 set(MM_ALIGNMENT "" CACHE STRING "The alignment of every block; empty means two pointers wide")
+set(MM_LOCK_HEADER "" CACHE STRING "A header that defines mm_lock_acquire and mm_lock_release")
 
 set(mm_definitions MM_POLICY=${MM_POLICY} MM_CHECKS=${MM_CHECKS})
 
@@ -32,6 +33,17 @@ if(NOT MM_ALIGNMENT STREQUAL "")
       "MM_ALIGNMENT is '${MM_ALIGNMENT}', but must be a power of two from ${least} to 1048576")
   endif()
   list(APPEND mm_definitions MM_ALIGNMENT=${MM_ALIGNMENT})
+endif()
+
+# A file of the top project is named by its full path; any other name is left to the include path.
+if(NOT MM_LOCK_HEADER STREQUAL "")
+  string(REGEX REPLACE "^[\"<](.*)[\">]$" "\\1" mm_lock_header "${MM_LOCK_HEADER}")
+  if(EXISTS "${CMAKE_SOURCE_DIR}/${mm_lock_header}")
+    set(mm_lock_header "${CMAKE_SOURCE_DIR}/${mm_lock_header}")
+  elseif(IS_ABSOLUTE "${mm_lock_header}" AND NOT EXISTS "${mm_lock_header}")
+    message(FATAL_ERROR "MM_LOCK_HEADER is '${MM_LOCK_HEADER}', but there is no such file")
+  endif()
+  list(APPEND mm_definitions "MM_LOCK_HEADER=\"${mm_lock_header}\"")
 endif()
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

@@ -23,6 +23,7 @@ void vApplicationMallocFailedHook(void); /* NOLINT: before version 11, no header
 PRIVILEGED_DATA static bool started;
 PRIVILEGED_DATA static size_t allocations, frees;
 
+#ifndef MM_LOCK_HEADER
 static uintptr_t suspend(void* context) {
   (void)context;
   vTaskSuspendAll();
@@ -33,6 +34,7 @@ static void resume(void* context, uintptr_t saved) {
   (void)context, (void)saved;
   (void)xTaskResumeAll();
 }
+#endif
 
 static void count(size_t* calls, size_t change) {
   taskENTER_CRITICAL();
@@ -48,11 +50,13 @@ static void assert_on_error(enum kmalloc_error error, const void* address) {
 
 /* The C library's port may have started the heap already. */
 static void add_memory(void* memory, size_t bytes) {
-  static const struct kheap_lock lock = {suspend, resume, NULL};
   const bool added =
       kheap_add_region(kmalloc_heap(), memory, bytes) || (!started && kmalloc_init(memory, bytes));
   configASSERT(added);
+#ifndef MM_LOCK_HEADER
+  static const struct kheap_lock lock = {suspend, resume, NULL};
   kheap_set_lock(kmalloc_heap(), &lock);
+#endif
   kmalloc_on_error(assert_on_error);
   __atomic_store_n(&started, added || started, __ATOMIC_RELEASE);
 }

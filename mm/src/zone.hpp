@@ -15,8 +15,8 @@ namespace mm::detail {
 
 class Zone {
  public:
-  static constexpr Size max_pages = Size{1} << 28;
-  static constexpr Size no_order = 32;
+  static constexpr uint32_t max_pages = uint32_t{1} << 28;
+  static constexpr uint32_t no_order = 32;
 
   /// Enough for this object and what follows it.
   static constexpr size_t bytes_for(size_t pages) {
@@ -25,7 +25,7 @@ class Zone {
   }
 
   /// `first` is a page number: an address divided by the page size.
-  Zone(Range memory, uintptr_t first, Size pages)
+  Zone(Range memory, uintptr_t first, uint32_t pages)
       : memory_(memory),
         first_(first),
         pages_(pages),
@@ -33,11 +33,11 @@ class Zone {
         span_(span_for(pages)),
         base_(first & ~uintptr_t{span_ / 2 - 1}),
         free_(static_cast<Byte*>(__builtin_memset(static_cast<void*>(this + 1), 0, pages)) +
-                  round_up<Size>(pages, 4),
+                  round_up<uint32_t>(pages, 4),
               2 * size_t{span_}) {
     for (uintptr_t page = first; page != first + pages;) {
-      const Size order = min(highest_bit(static_cast<Size>(first + pages - page)),
-                             lowest_bit(static_cast<Size>(page) | max_pages));
+      const uint32_t order = min(highest_bit(static_cast<uint32_t>(first + pages - page)),
+                                 lowest_bit(static_cast<uint32_t>(page) | max_pages));
       release(page, order);
       page += uintptr_t{1} << order;
     }
@@ -46,7 +46,7 @@ class Zone {
   Zone* next = nullptr;
 
   [[nodiscard]] Range memory() const { return memory_; }
-  [[nodiscard]] Size pages() const { return pages_; }
+  [[nodiscard]] uint32_t pages() const { return pages_; }
   [[nodiscard]] bool has_page(uintptr_t page) const { return page - first_ < pages_; }
 
   /// Bit N is set if there is a free block of exactly order N.
@@ -54,58 +54,58 @@ class Zone {
 
   /// Takes a block of `order` from the start of the lowest free block of order `from`. There is no
   /// free block of an order between them.
-  uintptr_t take(Size order, Size from) {
-    Size page = take_lowest(from);
+  uintptr_t take(uint32_t order, uint32_t from) {
+    uint32_t page = take_lowest(from);
     taken(base_ + page) = Taken(order + 1);
-    free_orders_ |= (Size{1} << from) - (Size{1} << order);
-    for (; order != from; ++order) orders_[order].spare = page + (Size{1} << order);
+    free_orders_ |= (uint32_t{1} << from) - (uint32_t{1} << order);
+    for (; order != from; ++order) orders_[order].spare = page + (uint32_t{1} << order);
     return base_ + page;
   }
 
   /// The order of the taken block that starts at this page, or more than any order.
-  [[nodiscard]] Size order_taken_at(uintptr_t page) const {
-    return static_cast<Size>(taken(page)) - 1;
+  [[nodiscard]] uint32_t order_taken_at(uintptr_t page) const {
+    return static_cast<uint32_t>(taken(page)) - 1;
   }
 
   [[nodiscard]] bool is_inside_taken_block(uintptr_t page) const {
-    for (Size order = 1; order < no_order && has_page(page >> order << order); ++order) {
+    for (uint32_t order = 1; order < no_order && has_page(page >> order << order); ++order) {
       if (order_taken_at(page >> order << order) == order) return true;
     }
     return false;
   }
 
-  void release(uintptr_t page, Size order) {
+  void release(uintptr_t page, uint32_t order) {
     taken(page) = Taken{0};
-    const auto start = static_cast<Size>(page - base_);
+    const auto start = static_cast<uint32_t>(page - base_);
     if (order == 0 && !join_buddy_or_stay(start, 0)) return;
-    merge_upward(start & ~Size{1}, max<Size>(order, 1));
+    merge_upward(start & ~uint32_t{1}, max<uint32_t>(order, 1));
   }
 
  private:
-  static constexpr Size no_page = ~Size{0};
+  static constexpr uint32_t no_page = ~uint32_t{0};
 
   /// Pages count from `base_` here.
   struct Order {
-    Size spare = no_page;
-    Size in_tree = 0;
+    uint32_t spare = no_page;
+    uint32_t in_tree = 0;
   };
 
   enum class Taken : Byte {};  ///< The order plus one, or 0.
 
   /// A power of two that covers the range, starting at a page aligned for any of its blocks.
-  static constexpr Size span_for(size_t pages) {
-    return Size{4} << highest_bit(static_cast<Size>(pages) | 1);
+  static constexpr uint32_t span_for(size_t pages) {
+    return uint32_t{4} << highest_bit(static_cast<uint32_t>(pages) | 1);
   }
 
   /// `page` is aligned for the order.
-  [[nodiscard]] size_t block_at(Size page, Size order) const {
+  [[nodiscard]] size_t block_at(uint32_t page, uint32_t order) const {
     return 2 * span_ - ((2 * span_ - page) >> order);
   }
 
   /// If the block's buddy is free, takes that off the books. If not, the block goes on them.
-  bool join_buddy_or_stay(Size page, Size order) {
+  bool join_buddy_or_stay(uint32_t page, uint32_t order) {
     Order& free = orders_[order];
-    const Size pages = Size{1} << order;
+    const uint32_t pages = uint32_t{1} << order;
     if ((free_orders_ & pages) == 0) {
       free.spare = page;
       free_orders_ |= pages;
@@ -125,23 +125,23 @@ class Zone {
     return true;
   }
 
-  void merge_upward(Size page, Size order) {
-    for (; join_buddy_or_stay(page, order); ++order) page &= ~(Size{1} << order);
+  void merge_upward(uint32_t page, uint32_t order) {
+    for (; join_buddy_or_stay(page, order); ++order) page &= ~(uint32_t{1} << order);
   }
 
-  Size take_lowest(Size order) {
+  uint32_t take_lowest(uint32_t order) {
     Order& free = orders_[order];
-    Size page = free.spare;
+    uint32_t page = free.spare;
     if (free.in_tree != 0) {
       const size_t block = order == 0 ? free_.lowest() : free_.lowest_from(block_at(0, order));
-      const auto lowest = static_cast<Size>(block << order) & (span_ - 1);
+      const auto lowest = static_cast<uint32_t>(block << order) & (span_ - 1);
       if (lowest < page) {
         order == 0 ? free_.erase_lowest(block) : free_.erase(block);
-        if (--free.in_tree == 0 && page == no_page) free_orders_ ^= Size{1} << order;
+        if (--free.in_tree == 0 && page == no_page) free_orders_ ^= uint32_t{1} << order;
         return lowest;
       }
     } else {
-      free_orders_ ^= Size{1} << order;
+      free_orders_ ^= uint32_t{1} << order;
     }
     free.spare = no_page;
     return page;
@@ -151,9 +151,9 @@ class Zone {
 
   Range memory_;
   uintptr_t first_;
-  Size pages_;
+  uint32_t pages_;
   uintptr_t taken_zero_;  ///< Where the byte of page 0 would be.
-  Size span_;
+  uint32_t span_;
   uintptr_t base_;
   BitTree free_;
   uint32_t free_orders_ = 0;

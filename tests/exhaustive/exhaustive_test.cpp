@@ -19,6 +19,16 @@ namespace {
 
 using mm::detail::address_of;
 using mm::detail::Byte;
+using mm::detail::Piece;
+
+/// Their count matters only to a search that is under way.
+template <class Format, class Index>
+void forget_changes(mm::detail::ArenaBySize<Format, Index>& arena) {
+  struct Opened : mm::detail::ArenaBySize<Format, Index> {
+    static auto changes() { return &Opened::changes_; }
+  };
+  arena.*Opened::changes() = 0;
+}
 
 struct Universe {
   size_t arena_bytes;
@@ -46,8 +56,7 @@ class Explorer {
 
  private:
   using Heap = mm::Heap<P, mm::Checks::pointers, 8>;
-  using Config = mm::detail::Config<P, mm::Checks::pointers, 8>;
-  using Region = mm::detail::Region<Config>;
+  using Arena = mm::detail::ArenaFor<mm::detail::Format<P, mm::Checks::pointers, 8>>;
   static constexpr bool has_model = P != mm::Policy::segregated_fit;
 
   struct State {
@@ -55,8 +64,7 @@ class Explorer {
     test::ReferenceHeap reference;
   };
 
-  /// The heap object, which starts with its first region; the index; and the memory above the
-  /// ballast.
+  /// The heap object, the index, and the memory above the ballast.
   std::array<std::span<Byte>, 3> parts() {
     const size_t explored = universe_.room + 16;
     return {{{reinterpret_cast<Byte*>(&heap_), sizeof(heap_)},
@@ -72,9 +80,13 @@ class Explorer {
 
   void discover(const test::ReferenceHeap& reference) {
     ASSERT_TRUE(heap_.check());
-    std::string key(reinterpret_cast<const char*>(&heap_), sizeof(Region));
+    Arena& arena = mm::detail::core_of(heap_).arena;
+    if constexpr (P == mm::Policy::best_fit || P == mm::Policy::segregated_fit)
+      forget_changes(arena);
+    std::string key(reinterpret_cast<const char*>(&arena), sizeof(arena));
     key.append(reinterpret_cast<const char*>(memory_), index_bytes_);
-    for (const kheap_block& block : blocks()) key += steering_bytes(block);
+    mm::detail::ConsistencyCheck<Arena>::each_piece(
+        arena, [&](Piece piece) { key += steering_bytes(piece); });
     if (!seen_.insert(key).second) return;
     State state{{}, reference};
     for (const std::span<Byte> part : parts()) state.bytes.append(part.begin(), part.end());
@@ -82,13 +94,10 @@ class Explorer {
   }
 
   /// A block's tag, and the links that lead on from it. Under best_fit the holes decide the links.
-  std::string steering_bytes(const kheap_block& block) {
-    const auto* start = static_cast<const char*>(block.start);
-    const mm::detail::Block<Config> view(static_cast<Byte*>(const_cast<void*>(block.start)));
-    const bool is_newest = memmem(&heap_, sizeof(Region), &start, sizeof(start)) != nullptr;
-    const bool linked =
-        !has_model && (view.is_cached() || (view.is_hole_of_at_least(16) && !is_newest));
-    return {start, linked ? 8U : 4U};
+  static std::string steering_bytes(Piece piece) {
+    const bool is_listed = piece.kind == Piece::hole && piece.run.size() > 1;
+    const bool linked = !has_model && (piece.kind == Piece::cached || is_listed);
+    return {reinterpret_cast<const char*>(Arena::Tags::address(piece.run.from)), linked ? 8U : 4U};
   }
 
   void restore(const State& state) {

@@ -55,7 +55,7 @@ struct Setup {
   }
   [[nodiscard]] size_t overhead() const { return payload_offset() + (is_full() ? alignment : 0); }
   [[nodiscard]] size_t block_size(size_t bytes) const {
-    const bool has_links = is_segregated() || policy == mm::Policy::best_fit;
+    const bool has_links = policy == mm::Policy::best_fit;
     const size_t size = (bytes + overhead() + alignment - 1) / alignment * alignment;
     return std::max<size_t>(size, has_links ? 16 : 0);
   }

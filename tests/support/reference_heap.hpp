@@ -66,8 +66,10 @@ class ReferenceHeap {
       return moved;
     }
     const Address begin = run_begin(block);
-    const Address slid = aligned(begin, alignment);
-    if (slid + size > run_end(block)) return 0;
+    // It slides only so far down that it still covers its old self, if alignment allows.
+    Address slid = aligned(std::max(begin + size, old_end) - size, alignment);
+    if (slid + size > run_end(block)) slid -= alignment;
+    if (slid < begin || slid + size > run_end(block)) return 0;
     occupy(begin, std::max(old_end, slid + size));
     return trim(begin, slid, size);
   }

@@ -153,7 +153,8 @@ test_size() {
 }
 
 test_margins() {
-  local trace=$root/tests/bench/traces/find.rep bytes margin
+  local trace=churn.rep bytes margin
+  awk -v kind=churn -v bytes=60000 -f "$root/tests/bench/generate.awk" | sed -n 1,6000p >$trace
   exits 0 "$kheap" size --policy segregated_fit "$sed_trace"
   prints '^Checked: every size from [0-9]+ to [0-9]+ bytes'
   bytes=$("$kheap" size --json --policy segregated_fit "$trace" | jq .recommended.heap_bytes)

@@ -36,7 +36,8 @@ TEST_P(Pauses, ALongCopyRunsUnlockedInAConsistentHeap) {
     audit.deallocate(below);
     InterruptedLock lock{[&] { EXPECT_TRUE(heap->check()); }};
     heap->set_lock(lock.description());
-    EXPECT_EQ(audit.resize(block, 6 * large) == below, slides);
+    const size_t growth = setup.block_size(6 * large) - setup.block_size(4 * large);
+    EXPECT_EQ(audit.resize(block, 6 * large) == static_cast<Byte*>(block) - growth, slides);
     EXPECT_GE(lock.releases, 2U);
     heap->set_lock({});
     audit.verify();

@@ -133,8 +133,7 @@ TYPED_TEST(Smp, BadPointersAreRefusedOnEveryProcessor) {
 
 TYPED_TEST(Smp, ADamagedShareIsReportedAndNotTakenBack) {
   void* block = this->in_share(1, 100);
-  const ptrdiff_t tag = -static_cast<ptrdiff_t>(
-      mm::detail::Config<mm::Policy::next_fit, TypeParam::checks, 16>::payload_offset);
+  const ptrdiff_t tag = TypeParam::checks == mm::Checks::full ? -20 : -4;
   flip(block, tag);
   EXPECT_FALSE(this->heap.check());
   EXPECT_EQ(take_errors().size(), 1U);

@@ -33,8 +33,9 @@ class PlayerOn final : public Player {
       return nullptr;
     }
     void* result = block == nullptr ? heap_.allocate(bytes) : heap_.reallocate(block, bytes);
+    const auto& arena = mm::detail::core_of(heap_).arena;
     highest_break_ =
-        std::max<size_t>(highest_break_, mm::detail::core_of(heap_).home.arena.break_offset());
+        std::max<size_t>(highest_break_, (value_of(arena.top()) - arena.first()) * Heap::alignment);
     return result;
   }
 
@@ -55,22 +56,24 @@ auto with_settings(const Settings& settings, auto use) {
   });
 }
 
-template <class Config>
+template <class Format>
 uint64_t block_size(uint64_t bytes) {
-  return bytes != 0 ? mm::detail::Payload<Config>::clamped_block_size_for(bytes) : 0;
+  const size_t most = mm::max_arena_bytes;
+  return bytes != 0 ? Format::size_for(std::min<uint64_t>(bytes, most)) * Format::granule : 0;
 }
 
-template <class Config>
+template <class Format>
 size_t capacity(size_t heap_bytes) {
-  return mm::detail::Layout<Config>::of(mm::detail::pointer_to(4096), heap_bytes).capacity;
+  using namespace mm::detail;
+  return Layout::of<ArenaFor<Format>>(pointer_to(4096), heap_bytes).capacity * Format::granule;
 }
 
 }  // namespace
 
 Geometry geometry_of(const Settings& settings) {
   return with_settings(settings, []<mm::Policy P, mm::Checks C, size_t A>() {
-    using Config = mm::detail::Config<P, C, A>;
-    return Geometry{block_size<Config>, capacity<Config>};
+    using Format = mm::detail::Format<P, C, A>;
+    return Geometry{block_size<Format>, capacity<Format>};
   });
 }
 

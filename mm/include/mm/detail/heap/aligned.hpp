@@ -1,66 +1,73 @@
-// Placing a block more strictly aligned than the heap.
+// Placing a block more strictly aligned than the heap. `step` is the alignment in granules.
 #pragma once
 
-#include <mm/detail/arena/aligned_fit.hpp>
-#include <mm/detail/heap/core.hpp>
+#include <mm/detail/layers/regions.hpp>
 
 namespace mm::detail {
 
-template <class Config>
+template <class Core>
 class Aligned {
-  using Core = detail::Core<Config>;
-  using Payload = detail::Payload<Config>;
-  using Region = detail::Region<Config>;
+  using Arena = typename Core::Arena;
+  using Format = typename Core::Format;
 
  public:
-  static void* allocate(Core& heap, size_t bytes, size_t alignment, const void* caller) {
-    if (bytes == 0) return nullptr;
-    const Size size = Payload::clamped_block_size_for(bytes);
-    Stint stint(heap.lock);
-    do {
-      if (Byte* block = place(heap, size, alignment, stint)) {
-        return heap.hand_out(block, size, bytes, caller);
-      }
-    } while (heap.may_retry(bytes, stint));
-    return nullptr;
+  static Result allocate(Core& heap, size_t bytes, Size step) {
+    if (bytes == 0) return Result::no_room;
+    const Size size = Format::size_for(bytes);
+    for (;;) {
+      const Result placed = place(heap, size, step, 0);
+      if (succeeded(placed)) return heap.hand_out(value_of(placed), size, bytes);
+      if (!heap.may_retry(placed, bytes)) return Result::no_room;
+    }
   }
 
-  static Byte* place(Core& heap, Size size, size_t alignment, Stint& stint) {
-    if (!heap.has_memory()) return nullptr;
-    Byte* block = place_padded(heap, size, alignment, stint);
-    return block != nullptr || stint.was_interrupted()
-               ? block
-               : place_exactly(heap, size, alignment, stint);
+  /// Asks the policy for enough that any position will do. The last resort is a free run that is
+  /// smaller than that, but happens to lie well. `old` is the block that is to move, if any.
+  MM_APART static Result place(Core& heap, Size size, Size step, Place old) {
+    const auto* regions = heap.layers.regions.calls;
+    const Size padded = size + step - 1;
+    Result placed = heap.place(padded);
+    if (placed == Result::no_room && regions != nullptr) placed = regions->allocate(heap, padded);
+    if (succeeded(placed)) {
+      const Place at = Format::aligned(value_of(placed), step);
+      trim(heap, {value_of(placed), value_of(placed) + padded}, {at, at + size}, 0);
+      return success(at);
+    }
+
+    if (placed == Result::no_room) placed = heap.ask_source(size, old, step);
+    if (placed == Result::no_room) placed = heap.claim_any(size, step);
+    if (placed == Result::no_room && regions != nullptr)
+      placed = Regions<Core>::claim_any(heap, size, step);
+    return placed;
+  }
+
+  /// Frees all of a live block but `kept`. Of the block, `counted` granules count as used.
+  MM_INLINE static void trim(Core& heap, Run block, Run kept, Size counted) {
+    const Result trimmed = try_trim(heap, block.from, kept);
+    if (is_damage(trimmed)) [[unlikely]]
+      trim_after(trimmed, heap, block, kept, counted);
   }
 
  private:
-  /// Asks for enough that any position will do, and frees both ends.
-  static Byte* place_padded(Core& heap, Size size, size_t alignment, Stint& stint) {
-    if (uint64_t{size} + alignment > Payload::max_bytes) return nullptr;
-    const Size padded = size + static_cast<Size>(alignment) - Config::granule;
-    Byte* block = heap.home.arena.allocate(padded);
-    if (block == nullptr) block = heap.place_in_added_region(padded, stint);
-    if (block == nullptr) return nullptr;
-    Region& region = *heap.region_covering(address_of(block));
-    const auto lead = static_cast<Size>(Resize<Config>::lead_for(block, alignment));
-    block = region.arena.unless_damaged(
-        Resize<Config>::trim(region.arena, {block, padded}, lead, size));
-    region.forget_bound();
-    if (block == nullptr) heap.must_stop(region, stint);
-    return block;
+  MM_APART static Result try_trim(Core& heap, Place at, Run kept) {
+    Arena& arena = heap.arena_of(at);
+    const Run block{at, at + arena.live_size(at)};
+    if (block.to < kept.to) return Arena::Tags::damaged(at);
+    const Result below = arena.look_below(block.from);
+    if (!succeeded(below)) return below;
+    const Result above = arena.look_above(block.to);
+    if (!succeeded(above)) return above;
+    return arena.reshape(block, {value_of(below), value_of(above)}, kept);
   }
 
-  MM_OUT_OF_LINE static Byte* place_exactly(Core& heap, Size size, size_t alignment, Stint& stint) {
-    if (heap.source != nullptr)
-      heap.source->extend(heap, heap.home.arena.above_break().first(0), size, alignment, stint);
-    if (stint.was_interrupted() || !stint.go_on(400)) return nullptr;
-    for (Region* region = &heap.home; region != nullptr;
-         region = heap.region_after(*region, size)) {
-      if (Byte* block = AlignedFit<Config>::allocate(region->arena, size, alignment, stint))
-        return block;
-      if (heap.must_stop(*region, stint) || !stint.go_on(150)) break;
-    }
-    return nullptr;
+  /// The repair counts the block as it will be once trimmed, so that is done first.
+  MM_RARE static void trim_after(Result damage, Core& heap, Run block, Run kept, Size counted) {
+    heap.statistics.in_transit += block.size() - counted;
+    heap.repair();
+    try_trim(heap, block.from, kept);
+    heap.statistics.in_transit -= block.size() - kept.size();
+    heap.recover(damage);
+    heap.statistics.in_transit -= kept.size() - counted;
   }
 };
 

@@ -1,0 +1,58 @@
+// Reads an ArenaByAddress without trusting a byte of it, at every check level.
+#pragma once
+
+#include <mm/detail/block/piece.hpp>
+#include <mm/detail/by_address/arena.hpp>
+#include <mm/detail/fault.hpp>
+
+namespace mm::detail {
+
+template <class F>
+struct ArenaByAddress<F>::Survey {
+  using Arena = ArenaByAddress;
+
+  static uintptr_t fingerprint(const Arena& arena) {
+    return arena.digest() + arena.tree_.fingerprint();
+  }
+
+  static bool has_sound_bounds(const Arena& arena) {
+    const Run open = arena.open_;
+    if (arena.break_ < arena.first_ || arena.break_ > arena.limit_) return false;
+    return roves ? open.from >= arena.first_ && open.from <= open.to && open.to <= arena.break_
+                 : (open.from | open.to) == 0;
+  }
+
+  /// `at` is where the piece before has ended, and at most the limit.
+  static Piece piece_at(const Arena& arena, Place at, Piece::Kind /*before*/) {
+    const Size tag = Tags::read(at);
+    if (at == arena.break_)
+      return {tag == Tags::open ? Piece::open : Piece::damaged, {at, arena.limit_}};
+    if (at == arena.open_.from && at != arena.open_.to) {
+      const bool is_sound = tag == Tags::open && Tags::is(arena.open_.to - 1, Tags::open);
+      return {is_sound ? Piece::open : Piece::damaged, arena.open_};
+    }
+    if (at > arena.break_) return {Piece::live, {at, at}};
+    if (Tags::is_hole(at, arena.break_)) return {Piece::hole, {at, at + Tags::hole_size(at)}};
+    if (arena.is_believed(at, tag + 1, arena.break_)) return {Piece::live, {at, at + tag + 1}};
+    return {};
+  }
+
+  /// Where a piece has its mark, or 0.
+  static Place mark_of(Piece piece) {
+    if (piece.kind == Piece::open) return 0;
+    return piece.kind == Piece::hole ? piece.run.to - 1 : piece.run.from;
+  }
+
+  /// The tags and the marks are known to be sound.
+  static Fault check_index(const Arena& arena, auto each_piece) {
+    bool rover_is_in_place = !roves || arena.open_.from == arena.break_;
+    each_piece([&](Piece piece) {
+      rover_is_in_place |= piece.run.from == arena.open_.from && piece.kind != Piece::hole;
+    });
+    if (!rover_is_in_place) return {KMALLOC_DAMAGED_INDEX, &arena.open_};
+    const void* damage = arena.tree_.find_damage(arena.marks_, {arena.first_, arena.limit_});
+    return damage != nullptr ? Fault{KMALLOC_DAMAGED_INDEX, damage} : Fault{};
+  }
+};
+
+}  // namespace mm::detail

@@ -1,0 +1,189 @@
+// Reads an ArenaBySize without trusting a byte of it, at every check level.
+#pragma once
+
+#include <mm/detail/block/piece.hpp>
+#include <mm/detail/by_size/best_fit.hpp>
+#include <mm/detail/by_size/segregated_fit.hpp>
+#include <mm/detail/fault.hpp>
+
+namespace mm::detail {
+
+template <class F, class Index>
+struct ArenaBySize<F, Index>::Survey {
+  using Arena = ArenaBySize;
+
+  static uintptr_t fingerprint(const Arena& arena) {
+    return arena.digest() + Index::Survey::fingerprint(arena.index_);
+  }
+
+  static bool has_sound_bounds(const Arena& arena) {
+    const Run open = arena.open_;
+    if (open.from == 0) return open.to == 0;
+    return open.from >= arena.first_ && open.from < open.to && open.to <= arena.limit_;
+  }
+
+  /// `at` is where the piece before has ended, and at most the limit.
+  static Piece piece_at(const Arena& arena, Place at, Piece::Kind before) {
+    const uint32_t tag = Tags::read(at);
+    if (at == arena.open_.from) {
+      const bool is_sound = tag == Tags::open && Tags::is(arena.open_.to - 1, Tags::open);
+      return {is_sound ? Piece::open : Piece::damaged, arena.open_};
+    }
+    if (Tags::is_hole(at, arena.limit_)) return {Piece::hole, {at, at + Tags::hole_size(at)}};
+
+    const Run block{at, at + tag / size_unit};
+    const bool has_sound_size =
+        at == arena.limit_ ? tag < cached_flag : arena.is_believed(at, block.size(), arena.limit_);
+    if (!has_sound_size || follows_hole(at) != (before == Piece::hole)) return {};
+    if ((tag & cached_flag) == 0) return {Piece::live, block};
+    return {is_cached(at) ? Piece::cached : Piece::damaged, block};
+  }
+
+  /// Where a piece has its mark, or 0.
+  static Place mark_of(Piece piece) { return piece.is_free_run() ? 0 : piece.run.from; }
+
+  /// The tags and the marks are known to be sound.
+  static Fault check_index(const Arena& arena, auto each_piece) {
+    bool has_met_open_run = arena.open_.from == 0;
+    each_piece([&](Piece piece) { has_met_open_run |= piece.kind == Piece::open; });
+    if (!has_met_open_run) return {KMALLOC_DAMAGED_INDEX, &arena.open_};
+    const auto each_hole = [&](auto visit) {
+      each_piece([&](Piece piece) {
+        if (piece.kind == Piece::hole) visit(piece.run);
+      });
+    };
+    return Index::Survey::check(arena.index_, arena.all(), each_hole);
+  }
+};
+
+/// Whether a link that claims this place leads to a hole that has links.
+template <class Format>
+bool is_linked_hole(Place at, Run arena) {
+  return arena.contains(at) && Tags<Format>::is_hole(at, arena.to) &&
+         has_links<Format>({at, at + Tags<Format>::hole_size(at)});
+}
+
+template <class Format>
+struct SizeClasses<Format>::Survey {
+  static uintptr_t fingerprint(const SizeClasses& lists) { return 9 * lists.end_; }
+
+  static Fault check(const SizeClasses& lists, Run arena, auto each_hole) {
+    Census listed;
+    for (Size list = 1; list != classes; ++list) {
+      const bool exists = lists.head(list) < node_of(arena.from) - 1;
+      const bool has_hole = exists && lists.follow(forward(lists.head(list))) != lists.end_;
+      if (test_bit(lists.filled_, list) != has_hole)
+        return {KMALLOC_DAMAGED_INDEX,
+                exists ? forward(lists.head(list)) : static_cast<const void*>(lists.filled_)};
+      if (!has_hole) continue;
+      if (const Fault fault = check_list(lists, list, arena, listed)) return fault;
+    }
+
+    Census holes;
+    Size slivers = 0;
+    Fault lost;
+    each_hole([&](Run hole) {
+      if (!has_links<Format>(hole)) return void(++slivers);
+      holes.add(hole.from);
+      const Node previous = lists.follow(back(node_of(hole.from)));
+      if (!lost &&
+          !(lists.is_node(previous, arena) && leads_to(forward(previous), node_of(hole.from))))
+        lost = {KMALLOC_DAMAGED_LINK, Tags::address(hole.from)};
+    });
+    const bool adds_up =
+        holes == listed && slivers == lists.slivers_ && !test_bit(lists.filled_, 0);
+    return lost || adds_up ? lost : Fault{KMALLOC_DAMAGED_INDEX, &lists};
+  }
+
+  /// Each hole must lead back, which also rules out loops.
+  static Fault check_list(const SizeClasses& lists, Size list, Run arena, Census& listed) {
+    for (Node node = lists.head(list), next = 0; (next = lists.follow(forward(node))) != lists.end_;
+         node = next) {
+      const Place at = place_of(next);
+      if (node_of(at) != next || !is_linked_hole<Format>(at, arena) ||
+          class_of(Tags::hole_size(at)) != list)
+        return {KMALLOC_DAMAGED_LINK, forward(node)};
+      if (!leads_to(back(next), node)) return {KMALLOC_DAMAGED_LINK, back(next)};
+      listed.add(at);
+    }
+    return {};
+  }
+};
+
+template <class Format>
+struct Treap<Format>::Survey {
+  static uintptr_t fingerprint(const Treap& /*treap*/) { return 0; }
+
+  /// If a search reaches every hole and there is one link per hole, the links form the tree.
+  static Fault check(const Treap& /*treap*/, Run arena, auto each_hole) {
+    intptr_t spare_links = leads_to(root(arena), none(arena)) ? 0 : 1;
+    Fault fault;
+    each_hole([&](Run hole) {
+      if (fault || !has_links<Format>(hole)) return;
+      --spare_links;
+      const Byte* const children[] = {left(hole.from), right(hole.from)};
+      for (const Byte* link : children) {
+        if (leads_to(link, none(arena))) continue;
+        ++spare_links;
+        if (!is_linked_hole<Format>(widen(load(link), none(arena)), arena))
+          fault = {KMALLOC_DAMAGED_LINK, link};
+      }
+      if (!fault) fault = check_path(hole, arena);
+    });
+    return fault || spare_links == 0 ? fault : Fault{KMALLOC_DAMAGED_LINK, root(arena)};
+  }
+
+  /// Priorities fall along a path, so this ends even if the links form a loop.
+  static Fault check_path(Run hole, Run arena) {
+    uint64_t ceiling = ~uint64_t{0};
+    for (const Byte* link = root(arena);;) {
+      const Place node = widen(load(link), none(arena));
+      if (!is_linked_hole<Format>(node, arena) || priority(node, arena) >= ceiling)
+        return {KMALLOC_DAMAGED_LINK, link};
+      if (node == hole.from) return {};
+      ceiling = priority(node, arena);
+      link = toward(hole, node);
+    }
+  }
+};
+
+template <class Format>
+struct SegregatedFit<Format>::Survey : Base::Survey {
+  static uintptr_t fingerprint(const SegregatedFit& arena) {
+    if constexpr (caches) return Base::Survey::fingerprint(arena) + arena.cache_.fingerprint();
+    return Base::Survey::fingerprint(arena);
+  }
+
+  static Fault check_index(const SegregatedFit& arena, auto each_piece) {
+    Census cached;
+    each_piece([&](Piece piece) {
+      if (piece.kind == Piece::cached) cached.add(piece.run.from);
+    });
+    Census stacked;
+    if constexpr (caches) {
+      for (Size stack = 0; stack != stacks; ++stack) {
+        if (const Fault fault = check_stack(arena, stack, cached.count, stacked)) return fault;
+      }
+    }
+    if (!(stacked == cached)) return {KMALLOC_DAMAGED_INDEX, &arena};
+    return Base::Survey::check_index(arena, each_piece);
+  }
+
+  static Fault check_stack(const SegregatedFit& arena, Size stack, Size most, Census& stacked) {
+    const Cache& cache = arena.cache_;
+    const bool is_counted = stack != Cache::leaving;
+    Size left = is_counted ? static_cast<Size>(cache.count(stack)) : most;
+    if (left > most) return {KMALLOC_DAMAGED_INDEX, &cache};
+    const void* link = &cache;
+    for (Place at = cache.top(stack); at != cache.end(); at = cache.below(at)) {
+      if (left-- == 0 || !arena.covers(at) || !Base::is_cached(at) ||
+          (is_counted && Tags::read(at) / size_unit != stack))
+        return {KMALLOC_DAMAGED_LINK, link};
+      stacked.add(at);
+      link = first_link<Format>(at);
+    }
+    return is_counted && left != 0 ? Fault{KMALLOC_DAMAGED_LINK, link} : Fault{};
+  }
+};
+
+}  // namespace mm::detail
