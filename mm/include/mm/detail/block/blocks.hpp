@@ -11,7 +11,7 @@ class Blocks {
   [[nodiscard]] MM_INLINE Place limit() const { return limit_; }
   [[nodiscard]] MM_INLINE Size span() const { return limit_ - first_; }
   [[nodiscard]] MM_INLINE bool covers(Place at) const { return at >= first_ && at < limit_; }
-  [[nodiscard]] MM_INLINE Marks marks() const { return marks_; }
+  [[nodiscard]] MM_INLINE const Marks& marks() const { return marks_; }
 
  protected:
   MM_INLINE void lay_out(const Layout& layout, Size span) {
@@ -28,11 +28,11 @@ class Blocks {
 
   /// Whether a used block at `at`, which lies below `top`, can have the size that its tag claims.
   [[nodiscard]] MM_INLINE bool is_believed(Place at, Size size, Place top) const {
-    if (size - 1 >= top - at) [[unlikely]]
-      return false;
-    if (size < large_size) [[likely]]
-      return true;
-    return table_ == 0 || entry(at) == static_cast<Entry>(size);
+    if (size - 1 >= large_size - 1) [[unlikely]] {
+      if (static_cast<int32_t>(size) <= 0) return false;
+      if (table_ != 0 && entry(at) != static_cast<Entry>(size)) return false;
+    }
+    return at + size <= top;
   }
 
   /// A digest of the fields that never change in an added region.

@@ -45,11 +45,13 @@ struct ArenaByAddress<F>::Survey {
 
   /// The tags and the marks are known to be sound.
   static Fault check_index(const Arena& arena, auto each_piece) {
-    bool rover_is_in_place = !roves || arena.open_.from == arena.break_;
-    each_piece([&](Piece piece) {
-      rover_is_in_place |= piece.run.from == arena.open_.from && piece.kind != Piece::hole;
-    });
-    if (!rover_is_in_place) return {KMALLOC_DAMAGED_INDEX, &arena.open_};
+    const auto is_resting_place = [&](Place at) {
+      bool is_met = !roves || at == arena.break_;
+      each_piece([&](Piece piece) { is_met |= piece.run.from == at && piece.kind != Piece::hole; });
+      return is_met;
+    };
+    if (!is_resting_place(arena.open_.from) || !is_resting_place(arena.rover_))
+      return {KMALLOC_DAMAGED_INDEX, &arena.open_};
     const void* damage = arena.tree_.find_damage(arena.marks_, {arena.first_, arena.limit_});
     return damage != nullptr ? Fault{KMALLOC_DAMAGED_INDEX, damage} : Fault{};
   }
