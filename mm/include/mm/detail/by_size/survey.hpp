@@ -13,7 +13,7 @@ struct ArenaBySize<F, Index>::Survey {
   using Arena = ArenaBySize;
 
   static uintptr_t fingerprint(const Arena& arena) {
-    return arena.digest() + Index::Survey::fingerprint(arena.index_);
+    return arena.digest() + Index::Survey::fingerprint(arena);
   }
 
   static bool has_sound_bounds(const Arena& arena) {
@@ -52,58 +52,46 @@ struct ArenaBySize<F, Index>::Survey {
         if (piece.kind == Piece::hole) visit(piece.run);
       });
     };
-    return Index::Survey::check(arena.index_, arena.all(), each_hole);
+    return Index::Survey::check(arena, each_hole);
   }
 };
 
-/// Whether a link that claims this place leads to a hole that has links.
-template <class Format>
-bool is_linked_hole(Place at, Run arena) {
-  return arena.contains(at) && Tags<Format>::is_hole(at, arena.to) &&
-         has_links<Format>({at, at + Tags<Format>::hole_size(at)});
-}
-
 template <class Format>
 struct SizeClasses<Format>::Survey {
-  static uintptr_t fingerprint(const SizeClasses& lists) { return 9 * lists.end_; }
+  static uintptr_t fingerprint(const SizeClasses& lists) { return 9 * lists.heads_; }
 
-  static Fault check(const SizeClasses& lists, Run arena, auto each_hole) {
+  static Fault check(const SizeClasses& lists, auto each_hole) {
     Census listed;
-    for (Size list = 1; list != classes; ++list) {
-      const bool exists = lists.head(list) < node_of(arena.from) - 1;
-      const bool has_hole = exists && lists.follow(forward(lists.head(list))) != lists.end_;
+    for (Size list = 0; list != classes; ++list) {
+      const bool exists = list != 0 && lists.heads_ + list < node_of(lists.first_) - 1;
+      const bool has_hole = exists && lists.head(list) != lists.none();
       if (test_bit(lists.filled_, list) != has_hole)
         return {KMALLOC_DAMAGED_INDEX,
-                exists ? forward(lists.head(list)) : static_cast<const void*>(lists.filled_)};
+                exists ? word(lists.heads_ + list) : static_cast<const void*>(lists.filled_)};
       if (!has_hole) continue;
-      if (const Fault fault = check_list(lists, list, arena, listed)) return fault;
+      if (const Fault fault = check_list(lists, list, listed)) return fault;
     }
 
     Census holes;
     Size slivers = 0;
     Fault lost;
     each_hole([&](Run hole) {
-      if (!has_links<Format>(hole)) return void(++slivers);
+      if (!has_links(hole)) return void(++slivers);
       holes.add(hole.from);
-      const Node previous = lists.follow(back(node_of(hole.from)));
-      if (!lost &&
-          !(lists.is_node(previous, arena) && leads_to(forward(previous), node_of(hole.from))))
+      if (!lost && !lists.leads_on(widen(load(second_link(hole.from)), lists.heads_), hole.from))
         lost = {KMALLOC_DAMAGED_LINK, Tags::address(hole.from)};
     });
-    const bool adds_up =
-        holes == listed && slivers == lists.slivers_ && !test_bit(lists.filled_, 0);
+    const bool adds_up = holes == listed && slivers == lists.slivers_;
     return lost || adds_up ? lost : Fault{KMALLOC_DAMAGED_INDEX, &lists};
   }
 
   /// Each hole must lead back, which also rules out loops.
-  static Fault check_list(const SizeClasses& lists, Size list, Run arena, Census& listed) {
-    for (Node node = lists.head(list), next = 0; (next = lists.follow(forward(node))) != lists.end_;
-         node = next) {
-      const Place at = place_of(next);
-      if (node_of(at) != next || !is_linked_hole<Format>(at, arena) ||
-          class_of(Tags::hole_size(at)) != list)
-        return {KMALLOC_DAMAGED_LINK, forward(node)};
-      if (!leads_to(back(next), node)) return {KMALLOC_DAMAGED_LINK, back(next)};
+  static Fault check_list(const SizeClasses& lists, Size list, Census& listed) {
+    Node node = lists.heads_ + list;
+    for (Place at = 0; (at = lists.follow(word(node))) != lists.none(); node = node_of(at)) {
+      if (!lists.is_linked_hole(at) || class_of(Tags::hole_size(at)) != list)
+        return {KMALLOC_DAMAGED_LINK, word(node)};
+      if (!leads_to(second_link(at), node)) return {KMALLOC_DAMAGED_LINK, second_link(at)};
       listed.add(at);
     }
     return {};
@@ -115,33 +103,32 @@ struct Treap<Format>::Survey {
   static uintptr_t fingerprint(const Treap& /*treap*/) { return 0; }
 
   /// If a search reaches every hole and there is one link per hole, the links form the tree.
-  static Fault check(const Treap& /*treap*/, Run arena, auto each_hole) {
-    intptr_t spare_links = leads_to(root(arena), none(arena)) ? 0 : 1;
+  static Fault check(const Treap& treap, auto each_hole) {
+    intptr_t spare_links = treap.follow(treap.root()) != treap.none() ? 1 : 0;
     Fault fault;
     each_hole([&](Run hole) {
-      if (fault || !has_links<Format>(hole)) return;
+      if (fault || !has_links(hole)) return;
       --spare_links;
       const Byte* const children[] = {left(hole.from), right(hole.from)};
       for (const Byte* link : children) {
-        if (leads_to(link, none(arena))) continue;
+        if (treap.follow(link) == treap.none()) continue;
         ++spare_links;
-        if (!is_linked_hole<Format>(widen(load(link), none(arena)), arena))
-          fault = {KMALLOC_DAMAGED_LINK, link};
+        if (!treap.is_linked_hole(treap.follow(link))) fault = {KMALLOC_DAMAGED_LINK, link};
       }
-      if (!fault) fault = check_path(hole, arena);
+      if (!fault) fault = check_path(treap, hole);
     });
-    return fault || spare_links == 0 ? fault : Fault{KMALLOC_DAMAGED_LINK, root(arena)};
+    return fault || spare_links == 0 ? fault : Fault{KMALLOC_DAMAGED_LINK, treap.root()};
   }
 
   /// Priorities fall along a path, so this ends even if the links form a loop.
-  static Fault check_path(Run hole, Run arena) {
+  static Fault check_path(const Treap& treap, Run hole) {
     uint64_t ceiling = ~uint64_t{0};
-    for (const Byte* link = root(arena);;) {
-      const Place node = widen(load(link), none(arena));
-      if (!is_linked_hole<Format>(node, arena) || priority(node, arena) >= ceiling)
+    for (const Byte* link = treap.root();;) {
+      const Place node = treap.follow(link);
+      if (!treap.is_linked_hole(node) || treap.priority(node) >= ceiling)
         return {KMALLOC_DAMAGED_LINK, link};
       if (node == hole.from) return {};
-      ceiling = priority(node, arena);
+      ceiling = treap.priority(node);
       link = toward(hole, node);
     }
   }
@@ -175,12 +162,12 @@ struct SegregatedFit<Format>::Survey : Base::Survey {
     Size left = is_counted ? static_cast<Size>(cache.count(stack)) : most;
     if (left > most) return {KMALLOC_DAMAGED_INDEX, &cache};
     const void* link = &cache;
-    for (Place at = cache.top(stack); at != cache.end(); at = cache.below(at)) {
+    for (Place at = cache.top(stack); at != cache.end(); at = arena.follow(arena.first_link(at))) {
       if (left-- == 0 || !arena.covers(at) || !Base::is_cached(at) ||
           (is_counted && Tags::read(at) / size_unit != stack))
         return {KMALLOC_DAMAGED_LINK, link};
       stacked.add(at);
-      link = first_link<Format>(at);
+      link = arena.first_link(at);
     }
     return is_counted && left != 0 ? Fault{KMALLOC_DAMAGED_LINK, link} : Fault{};
   }
