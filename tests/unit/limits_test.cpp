@@ -95,6 +95,29 @@ TEST_P(Limits, InitStartsOver) {
   expect_pristine();
 }
 
+HEAP_SUITE(Capacity, setup.checks == mm::Checks::pointers && setup.alignment == 8);
+
+// Firmware is sized by these, so no release may serve less.
+TEST_P(Capacity, OfEachArenaIsKept) {
+  struct Row {
+    size_t arena, by_address, best_fit, segregated_fit;
+  };
+  const Memory bank(size_t{64} << 20);
+  for (const Row row : {Row{256, 196, 228, 172},
+                        {1024, 956, 988, 892},
+                        {8192, 7948, 8044, 7900},
+                        {131072, 127900, 129028, 128828},
+                        {1048576, 1023412, 1032420, 1032172},
+                        {67108864, 65492548, 66068324, 66067972}}) {
+    ASSERT_TRUE(heap->init(bank.data(), row.arena));
+    EXPECT_GE(heap->stats().largest_free, setup.policy == mm::Policy::best_fit ? row.best_fit
+                                          : setup.policy == mm::Policy::segregated_fit
+                                              ? row.segregated_fit
+                                              : row.by_address);
+  }
+  heap->reset();
+}
+
 // Full checks would write all 2 GiB.
 HEAP_SUITE(LargestArena, setup.checks == mm::Checks::pointers && setup.alignment == 8);
 

@@ -23,7 +23,7 @@ struct kheap* kmalloc_heap(void);
  * If that is refused, the result is false and the heap serves nothing. */
 bool kheap_init(struct kheap* heap, void* memory, size_t bytes);
 
-/* The same on a source. The heap asks for memory as its break rises, and returns it once more
+/* The same on a source. The heap asks for memory when it has no room, and returns it once more
  * than a step lies idle. The source is called under the lock. */
 bool kheap_init_on_source(struct kheap* heap, const struct kheap_source* source);
 
@@ -31,7 +31,8 @@ bool kheap_init_on_source(struct kheap* heap, const struct kheap_source* source)
 void kheap_reset(struct kheap* heap);
 
 /* Null removes the lock. It is never taken recursively, but a call may take it several times: it
- * is released around handlers and long copies, and now and then in a long search. */
+ * is released around handlers and long copies, and now and then in a long search.
+ * It does not link in a build whose lock is fixed by MM_LOCK_HEADER. */
 void kheap_set_lock(struct kheap* heap, const struct kheap_lock* lock);
 
 /* The handler and the hooks run with the lock released and may call the heap. Null removes one. */
@@ -59,7 +60,8 @@ size_t kheap_format_event(const struct kheap_event* event, char line[KHEAP_EVENT
  * refuse after the region's header is taken from it. Linear in the regions, and clears an index. */
 bool kheap_add_region(struct kheap* heap, void* memory, size_t bytes);
 
-/* Takes the pointer that was added. False for any other, and while the region has a live block. */
+/* Takes the pointer that was added. False for any other, and while the region has a live block.
+ * Linear in the regions. */
 bool kheap_remove_region(struct kheap* heap, const void* memory);
 
 /* The calls of <mm/kmalloc.h>, with the same contracts and costs. */

@@ -137,8 +137,7 @@ struct Treap<Format>::Survey {
 template <class Format>
 struct SegregatedFit<Format>::Survey : Base::Survey {
   static uintptr_t fingerprint(const SegregatedFit& arena) {
-    if constexpr (caches) return Base::Survey::fingerprint(arena) + arena.cache_.fingerprint();
-    return Base::Survey::fingerprint(arena);
+    return Base::Survey::fingerprint(arena) + arena.cache_.fingerprint();
   }
 
   static Fault check_index(const SegregatedFit& arena, auto each_piece) {
@@ -147,10 +146,8 @@ struct SegregatedFit<Format>::Survey : Base::Survey {
       if (piece.kind == Piece::cached) cached.add(piece.run.from);
     });
     Census stacked;
-    if constexpr (caches) {
-      for (Size stack = 0; stack != stacks; ++stack) {
-        if (const Fault fault = check_stack(arena, stack, cached.count, stacked)) return fault;
-      }
+    for (Size stack = 0; stack != stacks; ++stack) {
+      if (const Fault fault = check_stack(arena, stack, cached.count, stacked)) return fault;
     }
     if (!(stacked == cached)) return {KMALLOC_DAMAGED_INDEX, &arena};
     return Base::Survey::check_index(arena, each_piece);

@@ -19,14 +19,12 @@ Result ArenaBySize<F, Index>::walk(Search& search) {
     // Without marks there is no telling, so start over; with longer steps, so that it ends.
     if (search.changes != changes_ && at != 0) at = 0, ++search.walks;
     search.changes = changes_;
-    blocks_left <<= min<uint32_t>(search.walks / 4, 24);
+    blocks_left <<= min<uint32_t>(search.walks / 4U, 24);
     at = max(at, first_);
   }
 
   for (;;) {
-    const Result above = look_above(at);
-    if (!succeeded(above)) return above;
-    const Run run{at, value_of(above)};
+    const Run run{at, MM_TRY(look_above(at))};
     if (search.fits(run)) return search.ends_with(run);
     if (run.to == limit_) return Result::no_room;
     search.cursor = run.to;

@@ -53,11 +53,8 @@ class Aligned {
     Arena& arena = heap.arena_of(at);
     const Run block{at, at + arena.live_size(at)};
     if (block.to < kept.to) return Arena::Tags::damaged(at);
-    const Result below = arena.look_below(block.from);
-    if (!succeeded(below)) return below;
-    const Result above = arena.look_above(block.to);
-    if (!succeeded(above)) return above;
-    return arena.reshape(block, {value_of(below), value_of(above)}, kept);
+    const Place from = MM_TRY(arena.look_below(block.from));
+    return arena.reshape(block, {from, MM_TRY(arena.look_above(block.to))}, kept);
   }
 
   /// The repair counts the block as it will be once trimmed, so that is done first.

@@ -9,12 +9,10 @@ namespace mm::detail {
 template <class Arena>
 Result find_damage_around(const Arena& arena, Run block) {
   using Tags = typename Arena::Tags;
-  const Result above = arena.look_above(block.to);
-  if (!succeeded(above)) return above;
-  const Result below = arena.look_below(block.from);
-  if (!succeeded(below) || value_of(below) == block.from) return below;
-  return Tags::is(block.from - 1, Tags::read(value_of(below))) ? below
-                                                               : Tags::damaged(block.from - 1);
+  MM_TRY(arena.look_above(block.to));
+  const Place from = MM_TRY(arena.look_below(block.from));
+  const bool has_footer = from == block.from || Tags::is(block.from - 1, Tags::read(from));
+  return has_footer ? Result::done : Tags::damaged(block.from - 1);
 }
 
 /// A broken guard is reported and the call goes on. A damaged tag is reported and left as it is,
