@@ -20,8 +20,14 @@ constinit const kheap_lock interrupt_lock{
     [](void* /*context*/) { return disable_interrupts(); },
     [](void* /*context*/, uintptr_t flags) { restore_interrupts(flags); }, nullptr};
 
+void lock_heap([[maybe_unused]] kheap* heap, [[maybe_unused]] const kheap_lock* lock) {
+#ifndef MM_LOCK_HEADER
+  kheap_set_lock(heap, lock);
+#endif
+}
+
 void init_heap() {
-  kheap_set_lock(kmalloc_heap(), &interrupt_lock);
+  lock_heap(kmalloc_heap(), &interrupt_lock);
   kmalloc_on_error(panic_on_error);
   if (!kmalloc_init(heap_memory, sizeof(heap_memory)))
     panic("the heap is too small for MM_ALIGNMENT");

@@ -18,7 +18,10 @@ extern const size_t heap_state_bytes;
 /// Safe in threads and in interrupt handlers alike.
 extern const kheap_lock interrupt_lock;
 
-/// Locks the heap with that, and has its errors panic.
+/// `kheap_set_lock`, unless MM_LOCK_HEADER has given every heap its lock.
+void lock_heap(kheap* heap, const kheap_lock* lock);
+
+/// Locks the heap with `interrupt_lock`, and has its errors panic.
 void init_heap();
 
 void panic_on_error(kmalloc_error error, const void* address);

@@ -73,7 +73,7 @@ function(add_boot_test name)
   set_tests_properties(boot.${name} PROPERTIES RESOURCE_LOCK kernel COST 100 TIMEOUT 300)
 endfunction()
 foreach(case options pages policies grub bare_machine machines stray_flags debugger debugger_script
-    runtime failures top_of_memory misuse smp)
+    runtime failures top_of_memory misuse smp inline_lock)
   add_boot_test(${case} ${case})
 endforeach()
 add_boot_test(traces traces $<TARGET_FILE:kheap>)
@@ -81,7 +81,7 @@ foreach(policy ${policies})
   add_boot_test(${policy} policy ${policy})
 endforeach()
 
-foreach(case installed subdirectory fetched makefile sanitized two_files unsupported
+foreach(case installed subdirectory fetched makefile sanitized two_files lock_header unsupported
     bad_settings)
   add_test(NAME adoption.${case} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/adoption/adoption_test.sh" ${case})
 endforeach()

@@ -90,7 +90,7 @@ void empty_heap(uint32_t which, const char* name) {
 void run(const Launch& launch) {
   require(kheap_init(&second_heap, second_memory, sizeof(second_memory)), "no second heap");
   const kheap_lock lock = second_lock.as_lock();
-  kheap_set_lock(&second_heap, &lock);
+  lock_heap(&second_heap, &lock);
   kheap_on_error(&second_heap, panic_on_error);
   shared[0].heap = kmalloc_heap();
   shared[1].heap = &second_heap;

@@ -115,6 +115,32 @@ test_two_files() {
   exits 0 ./own
 }
 
+# As a CMake setting, through an installation, under the FreeRTOS port, and as a macro.
+test_lock_header() {
+  build mm "-DMM_LOCK_HEADER=$PWD/c/counting_lock.h"
+  exits 0 cmake --install mm.build --prefix "$PWD/prefix"
+  local flags
+  # shellcheck disable=SC2162 # pkg-config escapes the space in the path
+  read -a flags < <(PKG_CONFIG_PATH=$PWD/prefix/lib/pkgconfig pkg-config --cflags --libs kheap)
+  exits 0 cc c/locked.c "${flags[@]}" -o by-setting
+  exits 0 ./by-setting
+  prints '^turns 2 4$'
+  exits 1 cc -DSETS_A_LOCK c/locked.c "${flags[@]}" -o never
+  prints 'undefined reference to .kheap_set_lock'
+  exits 0 c++ -std=c++20 -fsyntax-only "${flags[@]}" -include mm/default_heap.hpp -x c++ - \
+    <<<'static_assert(!__is_same(mm::DefaultLock, mm::RuntimeLock));'
+
+  build freertos "-DFROM=$PWD/prefix"
+  exits 0 freertos.build/heap_4
+  exits 0 freertos.build/heap_5
+
+  exits 0 g++ -std=c++20 -ffreestanding -fno-exceptions '-DMM_LOCK_HEADER=<counting_lock.h>' -Ic -Imm/include \
+    -c mm/src/{kmalloc,kheap}.cpp
+  exits 0 cc -Imm/include c/locked.c kmalloc.o kheap.o -o by-macro
+  exits 0 ./by-macro
+  prints '^turns 2 4$'
+}
+
 test_unsupported() {
   local file
   for file in mm/src/*.cpp mm/include/mm/*.hpp; do
@@ -132,6 +158,8 @@ test_bad_settings() {
   prints "MM_POLICY is 'quick_fit', but must be one of: next_fit"
   exits 1 cmake -S mm -B two -G Ninja -DMM_ALIGNMENT=24
   prints "MM_ALIGNMENT is '24', but must be a power of two from 16"
+  exits 1 cmake -S mm -B three -G Ninja -DMM_LOCK_HEADER=/no/such.h
+  prints "MM_LOCK_HEADER is '/no/such.h', but there is no such file"
 }
 
 "test_$1"

@@ -124,6 +124,17 @@ on_machine() {
   output=${output//$'\r'/}
 }
 
+# Through the target `kernel`, which passes the settings on.
+test_inline_lock() {
+  exits 0 cmake -S "$root" -B host -G Ninja -DMM_LOCK_HEADER=kernel/inline_lock.h
+  exits 0 cmake --build host --target kernel
+  cp host/cross/kernel.elf vmkheap
+  exits 0 nm vmkheap
+  [[ $output != *kheap_set_lock* ]] || fail 'the lock is not the fixed one'
+  on_machine 33 -icount shift=4,sleep=off -append stress
+  prints '[0-9]{4,} preemptions' '^PASS'
+}
+
 test_machines() {
   passes
   cp "$root/build/i686/kernel.elf" vmkheap

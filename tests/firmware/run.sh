@@ -20,9 +20,10 @@ declare -A machines=(
 declare -A stack_limits=([cortex-m3]=200 [cortex-m0]=224 [rv32]=200)
 declare -A libraries=([cortex-m3]=newlib [cortex-m0]=newlib-nano [rv32]=picolibc)
 
-# build POLICY HEAP-BYTES: for $board, into a folder of that name.
+# build POLICY HEAP-BYTES [LOCK-HEADER]: for $board, into a folder of that name.
 build() {
-  exits 0 cmake -S "$root/tests/firmware" -B "$board" -G Ninja "-DBOARD=$board" "-DMM_POLICY=$1" "-DHEAP_BYTES=$2"
+  exits 0 cmake -S "$root/tests/firmware" -B "$board" -G Ninja "-DBOARD=$board" "-DMM_POLICY=$1" "-DHEAP_BYTES=$2" \
+    "-DMM_LOCK_HEADER=${3-}"
   exits 0 cmake --build "$board"
 }
 
@@ -56,6 +57,12 @@ for board in cortex-m3 cortex-m0 rv32; do
     [[ $board == rv32 ]] || prints '^containers hold 10 names'
     report "\`$policy\`" kheap
   done
+  if [[ $board == cortex-m3 ]]; then
+    build next_fit 8192 inline_lock.h
+    boots 0 program
+    prints "calls in the timer's interrupt" '^PASS'
+    report "\`next_fit\`, inline lock" kheap
+  fi
   report "${libraries[$board]}" library
 done
 
