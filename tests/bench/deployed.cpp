@@ -49,7 +49,7 @@ bool start(const Way& way, uint8_t* memory, size_t bytes) {
   bool started = kmalloc_init(memory, each - 64);
   for (size_t i = 1; i < way.regions; ++i)
     started = started && kheap_add_region(kmalloc_heap(), memory + i * each, each - 64);
-  kheap_set_lock(kmalloc_heap(), way.lock);
+  lock_heap(kmalloc_heap(), way.lock);
   longest_hold = 0;
   return started;
 }

@@ -5,6 +5,7 @@
 #   holes   small and large blocks in turn; the large are freed, and slightly larger ones follow
 #   random  blocks of up to 32 KiB with random lifetimes, keeping N bytes live
 #   grow    one buffer grows to N bytes while short-lived small blocks come and go
+#   tiny    runs of 256 blocks of 4 bytes, spread over N bytes; then one after another is replaced
 
 # Park and Miller's generator, so that every awk gives the same trace.
 function uniform() {
@@ -46,6 +47,13 @@ BEGIN {
   if (kind == "holes") {
     interleave(pairs = int(bytes / 440), 40, 360)
     for (i = 0; i < pairs; i++) print "a", 2 * i + 1, 400
+  }
+  if (kind == "tiny") {
+    for (i = 0; i < 100 * 257; i++) print "a", i, i % 257 ? 4 : int(bytes / 100)
+    for (i = 0; i < 15000; i++) {
+      print "f", victim = 257 * int(100 * uniform()) + 1 + int(256 * uniform())
+      print "a", victim, 4
+    }
   }
   if (kind == "grow") {
     for (i = 1; i * 64 <= bytes; i++) {

@@ -66,7 +66,7 @@ void measure(const boot::PackedTrace& trace) {
 
 void run(const Launch& launch) {
   const InterruptsOff undisturbed;
-  kheap_set_lock(kmalloc_heap(), nullptr);
+  lock_heap(kmalloc_heap(), nullptr);
   for (uint32_t i = 0; i < launch.boot.module_count(); ++i)
     measure(trace_in(launch.boot.module(i)));
   init_heap();

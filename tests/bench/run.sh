@@ -19,11 +19,11 @@ generate() {
 }
 
 # The kernel keeps to the 386's instructions, and the peers were built for an i686. So this builds
-# its own. build POLICY CHECKS OPTIMISATION
+# its own. build POLICY CHECKS OPTIMISATION [LOCK-HEADER]
 build() {
-  echo "Measuring $1, checks $2, -$3" >&2
+  echo "Measuring $1, checks $2, -$3${4:+, $4}" >&2
   CXXFLAGS='' LDFLAGS='' configure bench/kernel --toolchain "$root/boot/i686.cmake" "-DMM_POLICY=$1" "-DMM_CHECKS=$2" \
-    -DCMAKE_BUILD_TYPE=Bench "-DCMAKE_CXX_FLAGS_BENCH=-$3 -march=i686" \
+    -DCMAKE_BUILD_TYPE=Bench "-DCMAKE_CXX_FLAGS_BENCH=-$3 -march=i686" "-DMM_LOCK_HEADER=${4-}" \
     "-DKHEAP_EXTRA_SCENARIO=$here/measure.cpp;$here/deployed.cpp;$here/fixed_sizes.cpp"
   quietly cmake --build "$results/kernel"
 }
@@ -57,17 +57,22 @@ prepare_qemu() {
 }
 
 as_deployed() {
-  local setting optimisation
+  local setting variant
   prepare_qemu
   generate deployed 4000000 churn
+  generate deployed 30000000 tiny
   for setting in next_fit-pointers segregated_fit-pointers segregated_fit-none; do
-    for optimisation in Os O2; do
-      build "${setting%-*}" "${setting#*-}" $optimisation
+    for variant in inline Os O2; do
+      if [[ $variant == inline ]]; then
+        build "${setting%-*}" "${setting#*-}" O2 kernel/inline_lock.h
+      else
+        build "${setting%-*}" "${setting#*-}" $variant
+      fi
       {
-        boot deployed '' "${recorded[@]}" "$results/deployed/churn.rep"
+        boot deployed '' "${recorded[@]}" "$results"/deployed/{churn,tiny}.rep
         echo "code 3 $(code_bytes kmalloc_init kmalloc kfree)"
         echo "code 4 $(code_bytes kmalloc_init kmalloc kfree krealloc)"
-      } | sed "s/^/$setting $optimisation /"
+      } | sed "s/^/$setting $variant /"
     done
   done >"$results/deployed.txt"
   awk -f "$here/deployed.awk" "$results/deployed.txt"
@@ -122,7 +127,7 @@ on_host() {
   local peer peers=()
   for peer; do peers+=("$(readlink -f -- "$peer")"); done
   build_for_host host_bench
-  "$results/host/tests/bench/host_bench" --benchmark_min_time=0.05 --benchmark_repetitions=9 \
+  "$results/host/tests/bench/host_bench" --benchmark_min_time=0.1 --benchmark_repetitions=15 \
     --benchmark_enable_random_interleaving=true "--benchmark_out=$results/host.json" \
     "${recorded[@]}" libmimalloc.so.2 "${peers[@]}"
 }
