@@ -44,6 +44,20 @@ TEST_P(Pauses, ALongCopyRunsUnlockedInAConsistentHeap) {
   }
 }
 
+TEST_P(Pauses, AWipeStopsWhenAnotherCallFreesTheBlock) {
+  if (setup.checks == mm::Checks::none) return;
+  Byte* block = allocate(8 * large);
+  fill();
+  InterruptedLock lock{[&] {
+    if (lock.releases == 2) heap->deallocate(block);
+  }};
+  heap->set_lock(lock.description());
+  heap->deallocate_sensitive(block);
+  heap->set_lock({});
+  EXPECT_EQ(take_errors(), just(KMALLOC_DOUBLE_FREE, block));
+  EXPECT_TRUE(heap->check());
+}
+
 TEST_P(Pauses, ASearchThatIsInterruptedStillFindsTheOnlyFit) {
   const Memory roomy(size_t{1} << 20);
   ASSERT_TRUE(heap->init(roomy.data(), roomy.size()));

@@ -131,16 +131,60 @@ TYPED_TEST(Smp, BadPointersAreRefusedOnEveryProcessor) {
   }
 }
 
-TYPED_TEST(Smp, ADamagedShareIsReportedAndNotTakenBack) {
+TYPED_TEST(Smp, ADamagedShareIsReportedAndTakenBack) {
   void* block = this->in_share(1, 100);
-  const ptrdiff_t tag = TypeParam::checks == mm::Checks::full ? -20 : -4;
-  flip(block, tag);
+  Byte* tag = static_cast<Byte*>(block) - (TypeParam::checks == mm::Checks::full ? 20 : 4);
+  flip(tag, 0);
   EXPECT_FALSE(this->heap.check());
-  EXPECT_EQ(take_errors().size(), 1U);
+  EXPECT_EQ(take_errors(), just(KMALLOC_DAMAGED_TAG, tag));
   EXPECT_EQ(this->heap.allocate(0, this->empty.largest_free), nullptr);
-  flip(block, tag);
+  EXPECT_EQ(take_errors(), just(KMALLOC_DAMAGED_TAG, tag));
   this->heap.deallocate(0, block);
   EXPECT_NE(this->heap.allocate(0, this->empty.largest_free), nullptr);
+}
+
+TYPED_TEST(Smp, AShareWhoseOwnTagIsHitIsReportedAndTakenBack) {
+  auto* below = static_cast<Byte*>(this->heap.allocate(0, 1000));
+  ASSERT_NE(this->processors[0].bytes(), 0U);
+  while (!this->processors[0].contains(below + 4)) ++below;
+  flip(below, 0);
+  EXPECT_GT(this->heap.stats().largest_free, this->empty.largest_free - 1100);
+  EXPECT_EQ(take_errors(), just(KMALLOC_DAMAGED_TAG, below));
+  EXPECT_TRUE(this->heap.check());
+}
+
+TYPED_TEST(Smp, AnAlignmentBeyondTheHeapsSizeTakesTheSharesBack) {
+  const Memory around(size_t{4} << 20);
+  Byte* aligned = around.data() + (size_t{2} << 20);
+  ASSERT_TRUE(
+      this->heap.init(aligned - 10000, smp_bytes, this->processors, 4, this->counting.locks));
+  this->heap.deallocate(0, this->heap.allocate(0, 1000));
+  ASSERT_TRUE(this->processors[0].contains(aligned));
+  EXPECT_EQ(this->heap.allocate_aligned(1, size_t{1} << 20, 100), aligned);
+  ASSERT_TRUE(
+      this->heap.init(this->memory.data(), smp_bytes, this->processors, 4, this->counting.locks));
+}
+
+TYPED_TEST(Smp, ThePeakIsABoundThatIsClose) {
+  std::mt19937 random(3);
+  const Memory roomy(size_t{4} << 20);
+  for (const size_t count : {2U, 20U, 600U}) {
+    ASSERT_TRUE(
+        this->heap.init(roomy.data(), roomy.size(), this->processors, 4, this->counting.locks));
+    const size_t room = this->heap.free_bytes();
+    size_t peak = 0;
+    std::vector<void*> blocks(count);
+    for (size_t call = 0; call < 20 * count; ++call) {  // The load moves from one to the next.
+      void*& block = blocks[random() % count];
+      this->heap.deallocate(0, block);
+      block = this->heap.allocate(call / count % 4, 1 + random() % 1000);
+      peak = std::max(peak, room - this->heap.free_bytes());
+    }
+    EXPECT_GE(this->heap.stats().peak, peak);
+    EXPECT_LE(this->heap.stats().peak, peak + peak / 15 + 4 * (1127 + 3 * TypeParam::alignment));
+  }
+  ASSERT_TRUE(
+      this->heap.init(this->memory.data(), smp_bytes, this->processors, 4, this->counting.locks));
 }
 
 TYPED_TEST(Smp, RandomCallsKeepTheirContentsAndLeaveItWhole) {

@@ -24,8 +24,8 @@ void* kmalloc(size_t bytes);
  * MM_CHECKS is none. Merges in O(1), then updates the index at no more than a search's cost. */
 void kfree(void* block);
 
-/* Zeroes the block's usable bytes, with the lock released, and then frees it. A pointer that is
- * refused is not wiped. krealloc does not wipe what it leaves behind. */
+/* Zeroes the block's usable bytes, 512 at a time under the lock, and then frees it. A pointer that
+ * is refused is not wiped. krealloc does not wipe what it leaves behind. */
 void kfree_sensitive(void* block);
 
 /* Resizes in place if it can, and else moves the block. A null block allocates, and 0 bytes frees.

@@ -30,8 +30,7 @@ bool ksmp_init(struct ksmp* heap, void* memory, size_t bytes, struct ksmp_proces
 /* After ksmp_init, and before the heap is shared. The handler runs with no lock held. */
 void ksmp_on_error(struct ksmp* heap, void (*handler)(enum kmalloc_error, const void* address));
 
-/* Before a request fails, every share is taken back, in time linear in its blocks. Only a share
- * that is damaged, or has another call paused inside it, is searched where it stands instead. */
+/* Before a request fails, every share is taken back, in time linear in its blocks. */
 void* ksmp_alloc(struct ksmp* heap, size_t processor, size_t bytes);
 void* ksmp_alloc_aligned(struct ksmp* heap, size_t processor, size_t alignment, size_t bytes);
 void* ksmp_realloc(struct ksmp* heap, size_t processor, void* block, size_t bytes);
@@ -41,8 +40,9 @@ size_t ksmp_size(struct ksmp* heap, size_t processor, const void* block);
 /* The statistic `free`. Linear in the processors; exact when no other call is under way. */
 size_t ksmp_free_bytes(struct ksmp* heap);
 
-/* Takes the shares back, to learn `largest_free`. `peak` is an upper bound, since it counts each
- * share whole: an exact one would have every call write to one place. */
+/* Takes the shares back, to learn `largest_free`. An exact `peak` would have every call write to
+ * one place. This one is never too low, and too high by at most a fifteenth, plus 1.1 KiB and three
+ * times the alignment for each processor. It may count both blocks of a realloc that moves. */
 struct kmalloc_stats ksmp_get_stats(struct ksmp* heap);
 
 /* Checks the common heap and every share. */
