@@ -27,7 +27,12 @@ namespace {
 void* earliest = nullptr;
 std::mutex library_mutex;
 void allocate_once() { free(malloc(77)); }
-void before_everything(int /*argc*/, char** /*argv*/, char** /*environment*/) {
+void before_everything(int argc, char** argv, char** /*environment*/) {
+  // From the 33rd on, setting a key allocates.
+  if (argc == 2 && std::string_view(argv[1]) == "thread-keys") {
+    alarm(20);
+    for (pthread_key_t key = 0; key < 40;) REQUIRE(pthread_key_create(&key, nullptr) == 0);
+  }
   earliest = malloc(1);
   pthread_atfork(allocate_once, allocate_once, allocate_once);
   const auto unlock = [] { library_mutex.unlock(); };
@@ -213,9 +218,11 @@ void truncate_recording() {
 }
 
 void double_free() {
-  void* volatile block = malloc(10);
-  free(block);
-  free(block);
+  for (const size_t bytes : {10U, 1U << 24}) {
+    void* volatile block = malloc(bytes);
+    free(block);
+    free(block);
+  }
 }
 
 }  // namespace
@@ -230,6 +237,7 @@ int main(int argc, char** argv) {
                                                            {"describe", describe},
                                                            {"limit-addresses", limit_addresses},
                                                            {"come-and-go", come_and_go},
+                                                           {"thread-keys", come_and_go},
                                                            {"upset", upset_recording},
                                                            {"truncate", truncate_recording},
                                                            {"double-free", double_free}};

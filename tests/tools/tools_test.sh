@@ -29,7 +29,7 @@ test_programs() {
 
 test_preload() {
   local case policy library
-  for case in grow fork fork-beside-locks give-back describe limit-addresses come-and-go; do
+  for case in grow fork fork-beside-locks give-back describe limit-addresses come-and-go thread-keys; do
     for policy in next_fit segregated_fit; do
       exits 0 "$kheap" run --policy $policy -- "$probe" $case
       [[ $output != *kheap:* ]] || fail "$case had a call refused"
@@ -37,7 +37,7 @@ test_preload() {
   done
   exits 0 "$kheap" run --heap 1M -- "$probe" limit
   exits 0 "$kheap" run -- "$probe" double-free
-  prints '^kheap: double free at 0x'
+  prints '^kheap: double free at 0x' '^kheap: double free at 0x'
   exits 0 bash -c 'ulimit -v 200000 && exec "$@"' _ "$kheap" run -- perl -e '@a = map { "x" x 1000 } 1..40000'
 
   library=$(find "$build" -name libkheap-preload.so)

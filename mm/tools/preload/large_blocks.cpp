@@ -1,17 +1,13 @@
 #include "large_blocks.hpp"
 
 #include <algorithm>
+#include <mm/detail/base.hpp>
 #include <mutex>
 
 #include "segment.hpp"
 #include "threads.hpp"
 
 namespace preload {
-namespace {
-
-size_t in_whole_pages(size_t bytes) { return (bytes + page_bytes() - 1) & ~(page_bytes() - 1); }
-
-}  // namespace
 
 void LargeBlocks::fix_threshold(size_t bytes) {
   const std::lock_guard held(locks.large_blocks);
@@ -21,7 +17,7 @@ void LargeBlocks::fix_threshold(size_t bytes) {
 
 void* LargeBlocks::allocate(size_t alignment, size_t bytes) {
   if (bytes > PTRDIFF_MAX) return nullptr;
-  bytes = in_whole_pages(bytes);
+  bytes = mm::detail::round_up(bytes, page_bytes());
   void* block = map_aligned(alignment, bytes);
   if (block == nullptr) return nullptr;
   const std::lock_guard held(locks.large_blocks);
@@ -35,7 +31,7 @@ void* LargeBlocks::allocate(size_t alignment, size_t bytes) {
 
 void* LargeBlocks::resize(void* block, size_t bytes) {
   if (bytes > PTRDIFF_MAX) return nullptr;
-  bytes = in_whole_pages(bytes);
+  bytes = mm::detail::round_up(bytes, page_bytes());
   const KeepErrno kept;
   const std::lock_guard held(locks.large_blocks);
   const size_t before = table_.find(block).bytes;
@@ -43,6 +39,7 @@ void* LargeBlocks::resize(void* block, size_t bytes) {
   void* moved = before != 0 ? mremap(block, before, bytes, MREMAP_MAYMOVE) : MAP_FAILED;
   if (moved == MAP_FAILED) return nullptr;
   table_.take(block);
+  note_freed(block);
   table_.insert({moved, 0, bytes});  // There is room, since one was just taken.
   totals_.bytes += bytes - before;
   return moved;
@@ -51,7 +48,8 @@ void* LargeBlocks::resize(void* block, size_t bytes) {
 void LargeBlocks::deallocate(void* block) {
   std::unique_lock held(locks.large_blocks);
   const size_t bytes = table_.take(block).bytes;
-  if (bytes == 0) return complain_of(KMALLOC_FOREIGN_POINTER, block);
+  if (bytes == 0) return refuse(block);
+  note_freed(block);
   totals_ = {totals_.blocks - 1, totals_.bytes - bytes};
   if (!threshold_is_fixed_ && bytes >= threshold() && bytes < max_threshold) threshold_ = bytes + 1;
   held.unlock();
@@ -62,8 +60,13 @@ void LargeBlocks::deallocate(void* block) {
 size_t LargeBlocks::usable_size(const void* block) {
   const std::lock_guard held(locks.large_blocks);
   const size_t bytes = table_.find(block).bytes;
-  if (bytes == 0) complain_of(KMALLOC_FOREIGN_POINTER, block);
+  if (bytes == 0) refuse(block);
   return bytes;
+}
+
+void LargeBlocks::refuse(const void* block) const {
+  const bool was_freed = std::ranges::find(lately_freed_, block) != lately_freed_.end();
+  complain_of(was_freed ? KMALLOC_DOUBLE_FREE : KMALLOC_FOREIGN_POINTER, block);
 }
 
 LargeBlocks::Totals LargeBlocks::totals() {

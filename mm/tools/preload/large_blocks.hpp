@@ -2,6 +2,7 @@
 // copy, and go back to the system as soon as they are freed or shrunk.
 #pragma once
 
+#include <array>
 #include <atomic>
 
 #include "block_table.hpp"
@@ -31,6 +32,12 @@ class LargeBlocks {
   Totals totals();
 
  private:
+  void note_freed(const void* block) { lately_freed_[frees_++ % lately_freed_.size()] = block; }
+  void refuse(const void* block) const;
+
+  std::array<const void*, 256>
+      lately_freed_{};  ///< Their mappings are gone, so nothing else tells.
+  size_t frees_ = 0;
   BlockTable table_;
   Totals totals_{};
   std::atomic<size_t> threshold_ = size_t{128} << 10;

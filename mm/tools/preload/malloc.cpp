@@ -16,8 +16,6 @@
 namespace preload {
 namespace {
 
-constexpr size_t malloc_alignment = 16;
-
 constinit Recorder recorder;
 enum class State { fresh, plain, recording };
 constinit std::atomic<State> state = State::fresh;

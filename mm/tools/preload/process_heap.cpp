@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <mm/detail/base.hpp>
 #include <mutex>
 
 #include "../byte_size.hpp"
@@ -20,7 +21,7 @@ namespace {
 }
 
 /// Such a request looks at every hole of a segment before it fails there.
-bool is_strict(size_t alignment) { return alignment > 16; }
+bool is_strict(size_t alignment) { return alignment > malloc_alignment; }
 
 }  // namespace
 
@@ -65,7 +66,7 @@ void* ProcessHeap::allocate_aligned(size_t alignment, size_t bytes) {
   if (block == nullptr) block = allocate_in_new_segment(alignment, bytes);
   if (block == nullptr && is_strict(alignment)) block = large.allocate(alignment, bytes);
   if (block == nullptr) block = allocate_in_segments(alignment, bytes, 0);
-  return block != nullptr ? block : large.allocate(alignment, bytes);
+  return block != nullptr || is_strict(alignment) ? block : large.allocate(alignment, bytes);
 }
 
 void* ProcessHeap::allocate_in_segments(size_t alignment, size_t bytes, size_t least_free) {
@@ -98,13 +99,13 @@ void* ProcessHeap::allocate_in_new_segment(size_t alignment, size_t bytes) {
 void* ProcessHeap::resize(void* block, size_t bytes) {
   Segment* segment = segment_of(block);
   const bool is_large = fixed_ == nullptr && bytes >= large.threshold();
+  size_t usable = 0;
   if (segment != nullptr && !is_large) {
-    const size_t complaints_before = complaints();
-    void* resized = segment->resize(thread_.processor, block, bytes);
-    if (resized != nullptr || segment == fixed_ || complaints() != complaints_before)
-      return resized;
+    void* resized = segment->resize(thread_.processor, block, bytes, usable);
+    if (resized != nullptr || segment == fixed_) return resized;
+  } else {
+    usable = usable_size(block);
   }
-  const size_t usable = usable_size(block);
   if (usable == 0) return nullptr;
   if (segment == nullptr && bytes >= page_bytes()) {
     if (void* resized = large.resize(block, bytes)) return resized;
@@ -128,7 +129,7 @@ void ProcessHeap::zero(void* block, size_t bytes) const {
   if (bytes >= size_t{1} << 20) {
     // Dropped pages come back as zeros, and cost nothing until then.
     const KeepErrno kept;
-    const size_t lead = -reinterpret_cast<uintptr_t>(begin) % page_bytes();
+    const size_t lead = mm::detail::padding(mm::detail::address_of(begin), page_bytes());
     const size_t dropped = (bytes - lead) / page_bytes() * page_bytes();
     if (madvise(begin + lead, dropped, MADV_DONTNEED) == 0) {
       std::memset(begin + lead + dropped, 0, bytes - lead - dropped);

@@ -8,6 +8,8 @@
 
 namespace preload {
 
+inline constexpr size_t malloc_alignment = 16;
+
 class Segment {
  public:
   /// The size and the alignment of each segment of a heap that grows.
@@ -23,8 +25,9 @@ class Segment {
   virtual void* allocate_aligned(size_t processor, size_t alignment, size_t bytes) = 0;
   virtual void deallocate(size_t processor, void* block) = 0;
 
-  /// Null if the block would have to leave the segment.
-  virtual void* resize(size_t processor, void* block, size_t bytes) = 0;
+  /// Null if the block would have to leave the segment, and `usable` is then as `usable_size` gives
+  /// it.
+  virtual void* resize(size_t processor, void* block, size_t bytes, size_t& usable) = 0;
 
   /// 0, after a complaint, for a bad pointer.
   virtual size_t usable_size(size_t processor, const void* block) = 0;
@@ -49,8 +52,5 @@ class Segment {
 };
 
 void complain_of(kmalloc_error error, const void* address);
-
-/// How many bad pointers this thread has been refused.
-size_t complaints();
 
 }  // namespace preload

@@ -6,6 +6,7 @@
 
 #include <cstdint>
 #include <cstring>
+#include <mm/detail/base.hpp>
 
 namespace preload {
 namespace {
@@ -36,7 +37,7 @@ unsigned char* map_aligned(size_t alignment, size_t bytes) {
   auto* mapping =
       static_cast<unsigned char*>(bytes <= SIZE_MAX - slack ? map_memory(bytes + slack) : nullptr);
   if (mapping == nullptr) return nullptr;
-  const size_t lead = -reinterpret_cast<uintptr_t>(mapping) & (alignment - 1);
+  const size_t lead = mm::detail::padding(mm::detail::address_of(mapping), alignment);
   if (lead != 0) munmap(mapping, lead);
   if (lead != slack) munmap(mapping + lead + bytes, slack - lead);
   return mapping + lead;

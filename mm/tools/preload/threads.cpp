@@ -3,7 +3,7 @@
 #include <dlfcn.h>
 #include <pthread.h>
 
-#include <algorithm>
+#include <cerrno>
 
 // glibc's lock on its list of streams. NOLINTBEGIN(bugprone-reserved-identifier)
 extern "C" void _IO_list_lock();
@@ -16,9 +16,6 @@ namespace preload {
 constinit Locks locks;
 
 namespace {
-
-std::atomic<int> threads_on[processor_count];
-pthread_key_t thread_end;
 
 void for_each_lock(void (Lock::*action)()) {
   (locks.recording.*action)();
@@ -64,19 +61,25 @@ RegisterHandlers guard_forks() {
 
 }  // namespace
 
+// A thread key would tell when a thread ends, but setting one may call malloc. A robust mutex that
+// is never unlocked tells the next thread as well, and allocates nothing.
 size_t choose_processor() {
+  static constinit pthread_mutex_t owners[processor_count] = {};
   static constinit pthread_once_t once = PTHREAD_ONCE_INIT;
   pthread_once(&once, [] {
-    pthread_key_create(&thread_end, [](void* count) {
-      Lock::own = nullptr;
-      --*static_cast<std::atomic<int>*>(count);
-    });
+    pthread_mutexattr_t robust;
+    pthread_mutexattr_init(&robust);
+    pthread_mutexattr_setrobust(&robust, PTHREAD_MUTEX_ROBUST);
+    for (pthread_mutex_t& owner : owners) pthread_mutex_init(&owner, &robust);
   });
-  std::atomic<int>* const count = std::min_element(threads_on, threads_on + processor_count);
-  const auto processor = static_cast<size_t>(count - threads_on);
-  if ((*count)++ == 0) Lock::own = &locks.heaps[processor];
-  pthread_setspecific(thread_end, count);
-  return processor;
+  for (size_t processor = 0; processor < processor_count; ++processor) {
+    const int error = pthread_mutex_trylock(&owners[processor]);
+    if (error != 0 && error != EOWNERDEAD) continue;
+    Lock::own = &locks.heaps[processor];
+    return processor;
+  }
+  static constinit std::atomic<size_t> guests = 0;
+  return guests++ % processor_count;
 }
 
 /// What pthread_atfork calls. NOLINTNEXTLINE(bugprone-reserved-identifier)

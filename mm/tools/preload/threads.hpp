@@ -17,7 +17,7 @@ struct Locks {
 
 extern constinit Locks locks;
 
-/// Gives this thread the processor that the fewest threads have, until it ends.
+/// Gives this thread a processor of its own until it ends, or if none is left, one to share.
 size_t choose_processor();
 
 }  // namespace preload
