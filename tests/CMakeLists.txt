@@ -54,6 +54,13 @@ target_compile_options(overruns_test PRIVATE -O2)
 target_link_libraries(overruns_test PRIVATE GTest::gtest_main)
 add_test(NAME overruns COMMAND overruns_test)
 
+add_executable(guarantees_test
+  guarantees/deployments.cpp guarantees/interrupts_test.cpp guarantees/slips_test.cpp ../mm/src/errors.cpp)
+target_compile_options(guarantees_test PRIVATE -O2)
+target_link_libraries(guarantees_test PRIVATE GTest::gtest_main)
+add_test(NAME interrupts COMMAND guarantees_test --gtest_brief=1 --gtest_filter=Interrupts.*)
+add_test(NAME slips COMMAND guarantees_test --gtest_brief=1 --gtest_filter=Slips.*)
+
 add_executable(threads_test threads/threads_test.cpp ../mm/src/pages.cpp ../mm/src/slab_cache.cpp)
 target_compile_options(threads_test PRIVATE -fsanitize=thread)
 target_link_options(threads_test PRIVATE -fsanitize=thread)

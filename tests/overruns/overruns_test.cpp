@@ -1,6 +1,6 @@
-// The experiment behind the README's promise: 2,000 seeded runs under each policy, each with one
-// overrun of 1 to 16 bytes and then 3,000 ordinary calls. The arena lies between pages that cannot
-// be touched. It is optimised and has no sanitizer, to be quick.
+// In a heap with room to spare, an overrun costs no request: 2,000 seeded runs under each policy,
+// each with one overrun of 1 to 16 bytes and then 3,000 ordinary calls. The arena lies between
+// pages that cannot be touched. It is optimised and has no sanitizer, to be quick.
 #include <gtest/gtest.h>
 
 #include "support/careless_program.hpp"
@@ -41,7 +41,7 @@ TEST_P(Overruns, AreSurvivedAndNeverHandOutLiveMemory) {
 
     const size_t leaked = heap->stats().used;
     const Errors errors = take_errors();
-    ASSERT_EQ(program.overlaps + program.failures, 0U);
+    ASSERT_EQ(program.overlaps + program.changed + program.failures, 0U);
     ASSERT_LE(errors.size(), 2U);
     for (const Error& error : errors) ASSERT_TRUE(memory.contains(error.address));
     ASSERT_LE(leaked, errors.size() * 1300) << "the heap serves from all that is sound";

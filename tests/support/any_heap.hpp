@@ -10,35 +10,40 @@
 
 namespace test {
 
-class AnyHeap {
+/// What a Heap and an SmpHeap both do.
+class AnyAllocator {
  public:
-  virtual ~AnyHeap() = default;
+  virtual ~AnyAllocator() = default;
 
+  virtual void on_error(mm::ErrorHandler handler) = 0;
+  virtual void* allocate_aligned(size_t alignment, size_t bytes) = 0;
+  virtual void* reallocate_aligned(void* block, size_t alignment, size_t bytes) = 0;
+  virtual void deallocate(void* block) = 0;
+  virtual void deallocate_sensitive(void* block) = 0;
+  virtual size_t usable_size(const void* block) = 0;
+  virtual kmalloc_stats stats() = 0;
+  virtual bool check() = 0;
+  virtual std::vector<kheap_block> blocks() = 0;
+};
+
+class AnyHeap : public AnyAllocator {
+ public:
   virtual bool init(void* memory, size_t bytes) = 0;
   virtual bool init(const kheap_source& source) = 0;
   virtual void reset() = 0;
   virtual void set_lock(const kheap_lock& lock) = 0;
-  virtual void on_error(mm::ErrorHandler handler) = 0;
   virtual void on_out_of_memory(mm::OutOfMemoryHook hook, void* context) = 0;
   virtual void on_call(mm::TraceHook hook, void* context) = 0;
 
   virtual void* allocate(size_t bytes) = 0;
-  virtual void deallocate(void* block) = 0;
   virtual void* reallocate(void* block, size_t bytes) = 0;
   virtual void* allocate_zeroed(size_t count, size_t bytes) = 0;
-  virtual void* allocate_aligned(size_t alignment, size_t bytes) = 0;
-  virtual void* reallocate_aligned(void* block, size_t alignment, size_t bytes) = 0;
-  virtual void deallocate_sensitive(void* block) = 0;
-  virtual size_t usable_size(const void* block) = 0;
 
   virtual bool add_region(void* memory, size_t bytes) = 0;
   virtual bool remove_region(const void* memory) = 0;
-  virtual kmalloc_stats stats() = 0;
   virtual bool owns(const void* address) = 0;
   virtual size_t free_bytes() = 0;
   virtual void reset_peak() = 0;
-  virtual bool check() = 0;
-  virtual std::vector<kheap_block> blocks() = 0;
 };
 
 /// A heap's settings, and the block sizes that the documentation promises for them.

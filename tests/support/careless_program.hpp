@@ -1,5 +1,6 @@
-// A program that uses a heap and may write past its blocks. Unlike an Audit it asks only for what
-// is promised after damage: that blocks lie in the arena, and that no live memory is handed out.
+// A program that uses a heap and makes slips. Unlike an Audit it asks only for what is promised
+// after damage: that blocks lie in the arena, that no live memory is handed out, and that the heap
+// changes no live block.
 #pragma once
 
 #include <map>
@@ -12,64 +13,124 @@ namespace test {
 
 class CarelessProgram {
  public:
-  CarelessProgram(AnyHeap& heap, const Memory& memory) : heap_(heap), memory_(memory) {}
+  CarelessProgram(AnyAllocator& heap, const Memory& memory) : heap_(heap), memory_(memory) {}
 
   size_t overlaps = 0;  ///< Blocks that were handed out over live ones, or outside the memory.
+  size_t changed = 0;   ///< Blocks whose contents changed, but not through a slip.
   size_t failures = 0;
 
   void run(Step step, size_t largest) {
-    const size_t bytes = 1 + step.amount % std::min(largest, size_t{8} << step.scale % 10);
+    const size_t bytes = 1 + step.amount % std::min(largest, size_t{8} << step.scale % 12);
     const size_t alignment = step.action >= 240 ? 64 : 1;
-    Slot& slot = slots_[step.victim % std::size(slots_)];
-    if (slot.block == nullptr) return adopt(slot, heap_.allocate_aligned(alignment, bytes), bytes);
-    live_.erase(slot.block);
-    if (step.action % 4 != 0) return heap_.deallocate(std::exchange(slot.block, nullptr));
-    void* resized = heap_.reallocate_aligned(slot.block, alignment, bytes);
-    resized != nullptr ? adopt(slot, resized, bytes) : adopt(slot, slot.block, slot.bytes);
+    Byte*& slot = slots_[step.victim % std::size(slots_)];
+    if (slot == nullptr) return void(slot = adopt(heap_.allocate_aligned(alignment, bytes), bytes));
+    if (step.action % 4 != 0) return free(std::exchange(slot, nullptr));
+
+    Block old = live_.at(slot);
+    void* resized = heap_.reallocate_aligned(slot, alignment, bytes);
     if (step.action == 0) heap_.stats();
+    if (resized == nullptr) return;
+    live_.erase(slot);
+    old.contents.resize(std::min(bytes, old.contents.size()));
+    if (memory_.contains(resized)) verify(static_cast<Byte*>(resized), old);
+    slot = adopt(resized, bytes);
   }
 
-  /// Writes just past the usable bytes of a live block, but not past the memory.
-  void overrun(size_t victim, std::span<const Byte> bytes) {
-    if (live_.empty()) return;
-    Byte* block = std::next(live_.begin(), static_cast<ptrdiff_t>(victim % live_.size()))->first;
-    Byte* end = block + heap_.usable_size(block);
-    for (const Byte byte : bytes) {
-      if (memory_.contains(end)) poke(end++, 0, byte);
+  /// Keeps blocks of ever half the size to the end, until little is left.
+  void take_most() {
+    for (size_t bytes = memory_.size(); bytes >= 16384; bytes /= 2) {
+      while (adopt(heap_.allocate_aligned(1, bytes), bytes) != nullptr) {
+      }
     }
+  }
+
+  // The slips. None writes outside the memory.
+
+  void overrun(size_t victim, std::span<const Byte> bytes) {
+    if (!live_.empty()) write(end_of(victim), bytes);
+  }
+
+  void underrun(size_t victim, std::span<const Byte> bytes) {
+    if (!live_.empty()) write(chosen(victim) - bytes.size(), bytes);
+  }
+
+  /// As a memcpy from one block to another does, if it is four bytes too long.
+  void copy_tag(size_t victim, size_t source) {
+    if (live_.empty()) return;
+    const Byte* from = end_of(source);
+    const Byte tag[] = {peek(from, 0), peek(from, 1), peek(from, 2), peek(from, 3)};
+    overrun(victim, tag);
+  }
+
+  void write_after_free(size_t victim, std::span<const Byte> bytes) {
+    if (live_.empty()) return;
+    Byte* block = chosen(victim);
+    const size_t had = live_.at(block).bytes;
+    std::ranges::replace(slots_, block, nullptr);
+    free(block);
+    write(block, bytes.first(std::min(bytes.size(), had)));
   }
 
   void free_all() {
-    for (Slot& slot : slots_) heap_.deallocate(std::exchange(slot.block, nullptr));
-    live_.clear();
+    while (!live_.empty()) free(live_.begin()->first);
+    std::ranges::fill(slots_, nullptr);
   }
 
  private:
-  struct Slot {
-    Byte* block = nullptr;
-    size_t bytes = 0;
+  struct Block {
+    size_t bytes;
+    std::vector<Byte> contents;  ///< Of a huge block, only the start.
   };
 
-  void adopt(Slot& slot, void* result, size_t bytes) {
-    slot = {static_cast<Byte*>(result), bytes};
-    if (result == nullptr) return void(++failures);
-    const auto above = live_.lower_bound(slot.block);
-    const bool clear = memory_.contains(slot.block) && memory_.contains(slot.block + bytes - 1) &&
-                       (above == live_.end() || slot.block + bytes <= above->first) &&
-                       (above == live_.begin() || std::prev(above)->second <= slot.block);
-    if (!clear) {
-      slot = {};
-      return void(++overlaps);
+  [[nodiscard]] Byte* chosen(size_t victim) const {
+    return std::next(live_.begin(), static_cast<ptrdiff_t>(victim % live_.size()))->first;
+  }
+  Byte* end_of(size_t victim) { return chosen(victim) + heap_.usable_size(chosen(victim)); }
+
+  void write(Byte* at, std::span<const Byte> bytes) {
+    for (const Byte byte : bytes) {
+      if (!memory_.contains(at)) return;
+      poke(at, 0, byte);
+      if (const auto above = live_.upper_bound(at); above != live_.begin()) {
+        auto& [start, hit] = *std::prev(above);
+        const auto offset = static_cast<size_t>(at - start);
+        if (offset < hit.contents.size()) hit.contents[offset] = byte;
+      }
+      ++at;
     }
-    live_.emplace(slot.block, slot.block + bytes);
-    mm::detail::expose(slot.block, bytes);
-    std::memset(slot.block, static_cast<int>(bytes), bytes);
   }
 
-  AnyHeap& heap_;
+  void verify(const Byte* at, const Block& block) {
+    mm::detail::expose(at, block.contents.size());
+    changed += std::ranges::equal(block.contents, std::span(at, block.contents.size())) ? 0U : 1U;
+  }
+
+  void free(Byte* block) {
+    verify(block, live_.extract(block).mapped());
+    heap_.deallocate(block);
+  }
+
+  Byte* adopt(void* result, size_t bytes) {
+    auto* block = static_cast<Byte*>(result);
+    if (block == nullptr) return ++failures, nullptr;
+    const auto above = live_.lower_bound(block);
+    const bool clear = memory_.contains(block) && memory_.contains(block + bytes - 1) &&
+                       (above == live_.end() || block + bytes <= above->first) &&
+                       (above == live_.begin() ||
+                        std::prev(above)->first + std::prev(above)->second.bytes <= block);
+    if (!clear) return ++overlaps, nullptr;
+    const std::vector<Byte> contents(std::min<size_t>(bytes, 16384), ++stamp_);
+    mm::detail::expose(block, bytes);
+    std::ranges::copy(contents, block);
+    live_.emplace(block, Block{bytes, contents});
+    return block;
+  }
+
+  AnyAllocator& heap_;
   const Memory& memory_;
-  Slot slots_[120];
-  std::map<Byte*, Byte*> live_;
+  Byte* slots_[120] = {};
+  std::map<Byte*, Block> live_;
+  Byte stamp_ = 0;
 };
 
 }  // namespace test

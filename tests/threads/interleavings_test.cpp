@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cstring>
 #include <functional>
+#include <map>
 #include <mm/smp_heap.hpp>
 
 namespace {
@@ -90,11 +91,23 @@ void* blocks[2];   // Each lies in the other processor's share.
 void* results[2];  // What a program leaves allocated.
 void* contested;
 size_t contestants;
+size_t refused[2];                       // The bytes of a request that failed.
+const void* refused_for[2];              // The block that it was to resize.
+std::map<const void*, size_t> occupied;  // Every block that has been live since the set-up.
+kheap_block arena;
+
+void* noted(size_t processor, const void* old, size_t bytes, void* block) {
+  if (block != nullptr) occupied[block] = std::max(occupied[block], bytes);
+  refused[processor] = block == nullptr ? bytes : 0;
+  refused_for[processor] = old;
+  return block;
+}
 
 void set_up(bool both_have_shares) {
   kheap_lock locks[3];
   for (size_t i = 0; i < 3; ++i) locks[i] = {Scheduler::acquire, Scheduler::release, &held[i]};
   ASSERT_TRUE(heap.init(memory, sizeof(memory), processors, 2, locks));
+  heap.walk([](const kheap_block& all) { arena = all; });
   heap.on_error([](kmalloc_error /*error*/, const void* /*address*/) { ++errors; });
   for (size_t i = 0; i < 2; ++i) {
     const size_t owner = both_have_shares ? 1 - i : 0;
@@ -103,19 +116,26 @@ void set_up(bool both_have_shares) {
     results[i] = nullptr;
   }
   contested = heap.allocate(0, 16);
-  errors = contestants = 0;
+  occupied = {{blocks[0], 200}, {blocks[1], 200}, {contested, 16}};
+  errors = contestants = refused[0] = refused[1] = 0;
 }
 
 void resize(size_t processor, size_t bytes) {
-  auto* resized = static_cast<char*>(heap.reallocate(processor, blocks[processor], bytes));
+  void* old = blocks[processor];
+  auto* resized =
+      static_cast<char*>(noted(processor, old, bytes, heap.reallocate(processor, old, bytes)));
   if (resized == nullptr) return;
   EXPECT_EQ(std::count(resized, resized + 200, 'b'), 200);
   blocks[processor] = resized;
 }
 
+void allocate(size_t processor, size_t bytes) {
+  results[processor] = noted(processor, nullptr, bytes, heap.allocate(processor, bytes));
+}
+
 const Program programs[] = {
-    [](size_t me) { EXPECT_NE(results[me] = heap.allocate(me, 100), nullptr); },
-    [](size_t me) { results[me] = heap.allocate(me, 7000); },  // Only by taking shares back.
+    [](size_t me) { allocate(me, 100); },
+    [](size_t me) { allocate(me, 7000); },  // Only by taking shares back.
     [](size_t me) { heap.deallocate(me, std::exchange(blocks[me], nullptr)); },
     [](size_t me) { resize(me, 600); },  // Copies with the lock released.
     [](size_t me) { resize(me, 4500); },
@@ -124,7 +144,24 @@ const Program programs[] = {
       heap.deallocate(me, contested);
     }};
 
+/// The most that a request could have had at every moment.
+size_t room_throughout(const void* own) {
+  using mm::detail::address_of;
+  uintptr_t from = address_of(arena.start);
+  size_t room = 0;
+  for (const auto& [block, bytes] : occupied) {
+    if (block == own) continue;
+    const uintptr_t tag = address_of(block) - 4;
+    room = std::max(room, tag - std::min(tag, from));
+    from = std::max(from, tag + mm::detail::round_up(bytes + 4, Heap::alignment));
+  }
+  return std::max(room, address_of(arena.start) + arena.size - from) - 4;
+}
+
 void expect_whole() {
+  for (const size_t processor : {0U, 1U})
+    ASSERT_TRUE(refused[processor] == 0 ||
+                refused[processor] > room_throughout(refused_for[processor]));
   ASSERT_EQ(errors, contestants == 2 ? 1U : 0U);
   ASSERT_TRUE(heap.check());
   errors = 0;
