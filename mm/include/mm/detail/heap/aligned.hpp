@@ -35,7 +35,7 @@ class Aligned {
     }
 
     if (placed == Result::no_room) placed = heap.ask_source(size, old, step);
-    if (placed == Result::no_room) placed = heap.claim_any(size, step, old);
+    if (placed == Result::no_room) placed = heap.last_resort(size, step, old);
     if (placed == Result::no_room && regions != nullptr)
       placed = Regions<Core>::claim_any(heap, size, step);
     return placed;
