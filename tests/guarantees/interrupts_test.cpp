@@ -13,7 +13,7 @@ struct Extent {
   uintptr_t from = 0;
   uintptr_t to = 0;
 
-  auto operator<=>(const Extent&) const = default;
+  bool operator==(const Extent&) const = default;
 };
 
 struct Request {
@@ -45,7 +45,7 @@ class Interrupts : public testing::TestWithParam<Deployment> {
     for (const Slot& slot : slots) occupied.push_back(slot.extent);
     outer = &slots[random() % std::size(slots)];
     call(*outer);
-    std::ranges::sort(occupied);
+    std::ranges::sort(occupied, {}, &Extent::from);
     for (const Request& request : failed) ASSERT_FALSE(would_fit(request)) << request.bytes;
     failures += failed.size();
   }

@@ -70,7 +70,8 @@ size_t choose_processor() {
     pthread_mutexattr_t robust;
     pthread_mutexattr_init(&robust);
     pthread_mutexattr_setrobust(&robust, PTHREAD_MUTEX_ROBUST);
-    for (pthread_mutex_t& owner : owners) pthread_mutex_init(&owner, &robust);
+    for (auto* owner = owners; owner != owners + processor_count; ++owner)
+      pthread_mutex_init(owner, &robust);
   });
   for (size_t processor = 0; processor < processor_count; ++processor) {
     const int error = pthread_mutex_trylock(&owners[processor]);
