@@ -134,7 +134,10 @@ void allocate(size_t processor, size_t bytes) {
 }
 
 const Program programs[] = {
-    [](size_t me) { allocate(me, 100); },
+    [](size_t me) {
+      allocate(me, 100);
+      EXPECT_NE(results[me], nullptr);
+    },
     [](size_t me) { allocate(me, 7000); },  // Only by taking shares back.
     [](size_t me) { heap.deallocate(me, std::exchange(blocks[me], nullptr)); },
     [](size_t me) { resize(me, 600); },  // Copies with the lock released.
