@@ -30,12 +30,7 @@ class SmpAdapter final : public AnyAllocator {
   size_t usable_size(const void* block) override { return heap_.usable_size(processor(), block); }
   kmalloc_stats stats() override { return heap_.stats(); }
   bool check() override { return heap_.check(); }
-
-  std::vector<kheap_block> blocks() override {
-    std::vector<kheap_block> blocks;
-    heap_.walk([&](const kheap_block& block) { blocks.push_back(block); });
-    return blocks;
-  }
+  std::vector<kheap_block> blocks() override { return blocks_of(heap_); }
 
  private:
   size_t processor() { return calls_++ / 3 % 2; }

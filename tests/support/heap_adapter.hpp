@@ -5,6 +5,12 @@
 
 namespace test {
 
+std::vector<kheap_block> blocks_of(auto& heap) {
+  std::vector<kheap_block> blocks;
+  heap.walk([&](const kheap_block& block) { blocks.push_back(block); });
+  return blocks;
+}
+
 template <class Heap>
 class HeapAdapter final : public AnyHeap {
  public:
@@ -40,12 +46,7 @@ class HeapAdapter final : public AnyHeap {
   size_t free_bytes() override { return heap_.free_bytes(); }
   void reset_peak() override { heap_.reset_peak(); }
   bool check() override { return heap_.check(); }
-
-  std::vector<kheap_block> blocks() override {
-    std::vector<kheap_block> blocks;
-    heap_.walk([&](const kheap_block& block) { blocks.push_back(block); });
-    return blocks;
-  }
+  std::vector<kheap_block> blocks() override { return blocks_of(heap_); }
 
  private:
   Heap heap_;
