@@ -26,7 +26,14 @@ class Aligned {
   MM_APART static Result place(Core& heap, Size size, Size step, Place old) {
     const auto* regions = heap.layers.regions.calls;
     const Size padded = size + step - 1;
-    Result placed = heap.place(padded);
+    Result placed = Result::no_room;
+    if constexpr (requires { &Arena::find_closest; }) {  // That saves trimming the padding off.
+      typename Core::Search search{size, step};
+      placed = claim(heap.arena, search, heap.arena.find_closest(search));
+      if (placed != Result::no_room) return placed;
+    } else {
+      placed = heap.place(padded);
+    }
     if (placed == Result::no_room && regions != nullptr) placed = regions->allocate(heap, padded);
     if (succeeded(placed)) {
       const Place at = Format::aligned(value_of(placed), step);
