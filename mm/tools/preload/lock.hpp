@@ -20,20 +20,31 @@ class alignas(128) Lock {
   void lock();
   void unlock() { held_.store(false, std::memory_order_release); }
 
-  kheap_lock for_a_heap() {
-    return {
-        [](void* self) { return reinterpret_cast<uintptr_t>(static_cast<Lock*>(self)->enter()); },
-        [](void* /*self*/, uintptr_t flag) {
-          reinterpret_cast<Flag*>(flag)->store(false, std::memory_order_release);
-        },
-        this};
-  }
+  /// As a share holds it, with its calls inlined.
+  class Inlined {
+   public:
+    void set(const kheap_lock& functions) { lock_ = static_cast<Lock*>(functions.context); }
+    [[nodiscard]] uintptr_t acquire() const { return enter(lock_); }
+    void release(uintptr_t flag) const { leave(lock_, flag); }
+
+   private:
+    Lock* lock_ = nullptr;
+  };
+
+  kheap_lock for_a_heap() { return {enter, leave, this}; }
 
  private:
   using Flag = std::atomic<bool>;
 
+  static uintptr_t enter(void* self) {
+    return reinterpret_cast<uintptr_t>(static_cast<Lock*>(self)->enter_by_flag());
+  }
+  static void leave(void* /*self*/, uintptr_t flag) {
+    reinterpret_cast<Flag*>(flag)->store(false, std::memory_order_release);
+  }
+
   /// Returns the flag to clear on leaving.
-  Flag* enter() {
+  Flag* enter_by_flag() {
     if (own == this) [[likely]] {
       owner_inside_.store(true, std::memory_order_relaxed);
       std::atomic_signal_fence(std::memory_order_seq_cst);

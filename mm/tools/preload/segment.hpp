@@ -18,7 +18,7 @@ class Segment {
   /// Each returns null if the system has no memory, or `bytes` is too few for a heap.
   static Segment* make_standard(mm::Policy policy);
 
-  /// Has no shares, so that it fills just as a plain heap of that size does.
+  /// Has no shares and no larger cache, so that it fills just as a plain heap of that size does.
   static Segment* make_fixed(mm::Policy policy, size_t bytes);
 
   virtual void* allocate(size_t processor, size_t bytes) = 0;
@@ -45,7 +45,7 @@ class Segment {
   ~Segment() = default;
 
   /// Trims if a quarter of a standard segment has fallen free since this saw it at its fullest.
-  void trim_if_emptied();
+  void trim_if_emptied(size_t free);
 
  private:
   std::atomic<size_t> least_free_ = SIZE_MAX;
