@@ -1,6 +1,8 @@
 // Implements AnyHeap for one configuration.
 #pragma once
 
+#include <mm/detail/layers/program_break.hpp>
+
 #include "any_heap.hpp"
 
 namespace test {
@@ -16,6 +18,11 @@ class HeapAdapter final : public AnyHeap {
  public:
   bool init(void* memory, size_t bytes) override { return heap_.init(memory, bytes); }
   bool init(const kheap_source& source) override { return heap_.init(source); }
+  void use_program_break(void* (*sbrk)(void*, ptrdiff_t)) override {
+    auto& core = mm::detail::core_of(heap_);
+    mm::detail::ProgramBreak<std::remove_reference_t<decltype(core)>>::template open<true>(core,
+                                                                                           sbrk);
+  }
   void reset() override { heap_.reset(); }
   void set_lock(const kheap_lock& lock) override { heap_.set_lock(lock); }
   void on_error(mm::ErrorHandler handler) override { heap_.on_error(handler); }

@@ -26,7 +26,7 @@ class Source : public HeapTest {
 INSTANTIATE_TEST_SUITE_P(, Source, testing::ValuesIn(setups()), testing::PrintToStringParamName());
 
 TEST_P(Source, FollowsTheBreakUpAndDown) {
-  EXPECT_LE(idle, source.memory().size() / 40 + step);
+  EXPECT_EQ(idle, step);
   void* block = allocate(100000);
   EXPECT_NEAR(static_cast<double>(source.held - idle), 100000, step + 200);
   EXPECT_EQ(source.held % step, 0U);
@@ -37,6 +37,47 @@ TEST_P(Source, FollowsTheBreakUpAndDown) {
   EXPECT_LE(source.held, idle + step);
   heap->reset();
   EXPECT_EQ(source.held, 0U);
+}
+
+TEST_P(Source, PaysForItsIndexAsItGrows) {
+  FakeSource vast(size_t{128} << 20, 64);
+  heap->reset();
+  ASSERT_TRUE(heap->init(vast.description()));
+  std::mt19937 random(1);
+  std::vector<void*> blocks;
+  for (size_t used = 0; used < (size_t{2} << 20);) {
+    const size_t bytes = 1 + random() % (8U << random() % 11);
+    blocks.push_back(allocate(bytes));
+    used += setup.block_size(bytes);
+    ASSERT_LE(vast.held, used + used * 8 / 100 + 4096);
+  }
+  EXPECT_TRUE(heap->check());
+  std::ranges::shuffle(blocks, random);
+  for (void* block : blocks) heap->deallocate(block);
+  EXPECT_LT(vast.held, 1024U);
+  heap->reset();
+}
+
+TEST_P(Source, CanGiveNearlyAllAsOneBlock) {
+  std::vector<void*> blocks;
+  while (void* block = allocate(blocks.size() % 7 * 100 + 1)) blocks.push_back(block);
+  for (void* block : blocks) heap->deallocate(block);
+  EXPECT_NE(allocate(source.memory().size() * 97 / 100), nullptr);
+}
+
+TEST_P(Source, IsNotAskedAgainOnceItHasRefusedMemoryBack) {
+  static size_t refusals;
+  refusals = 0;
+  kheap_source description = source.description();
+  description.sbrk = [](void* context, ptrdiff_t bytes) {
+    refusals += bytes < 0 ? 1 : 0;
+    return bytes < 0 ? nullptr : static_cast<FakeSource*>(context)->sbrk(bytes);
+  };
+  heap->reset();
+  ASSERT_TRUE(heap->init(description));
+  for (int i = 0; i < 10; ++i) heap->deallocate(allocate(100000));
+  EXPECT_EQ(refusals, 1U);
+  EXPECT_TRUE(heap->check());
 }
 
 TEST_P(Source, GetsItsMemoryBackAfterManySmallBlocks) {

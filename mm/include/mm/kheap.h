@@ -23,8 +23,9 @@ struct kheap* kmalloc_heap(void);
  * If that is refused, the result is false and the heap serves nothing. */
 bool kheap_init(struct kheap* heap, void* memory, size_t bytes);
 
-/* The same on a source. The heap asks for memory when it has no room, and returns it once more
- * than a step lies idle. The source is called under the lock. */
+/* The same on a source. The heap asks for memory when it has no room, and returns it once a step
+ * and a sixteenth of the heap lie idle. The source is called under the lock, and then the index
+ * moves, in time linear in the heap's size. */
 bool kheap_init_on_source(struct kheap* heap, const struct kheap_source* source);
 
 /* Forgets every block and region, and gives a source all its memory back. */

@@ -57,9 +57,9 @@ struct kheap_source {
    * Null or (void *)-1 refuses. */
   void* (*sbrk)(void* context, ptrdiff_t bytes);
   void* context;
-  size_t max_bytes; /* the most the heap may hold; the index for this much is taken at once */
+  size_t max_bytes; /* the most the heap may hold; only what it needs is asked for or touched */
   size_t step;      /* the heap asks in multiples of this power of two */
-  bool zeroed;      /* fresh memory reads as zero, so the index need not be cleared */
+  bool zeroed;      /* makes no difference */
 };
 
 /* Where a slab cache gets its slabs. Both calls run with the cache's lock released. */
@@ -97,7 +97,7 @@ struct kheap_event {
   size_t bytes;       /* the size asked for, or 0 */
   size_t alignment;   /* the alignment asked for, or the heap's own */
   void* result;       /* the block returned, or null */
-  const void* caller; /* null without full checks */
+  const void* caller; /* the address to which the call returns */
   size_t sequence;    /* counts up under the lock; hooks run outside it, so in any order */
   bool refused;       /* a bad pointer or alignment: the heap is unchanged */
 };

@@ -1,5 +1,4 @@
-// The heap's side of an sbrk function: how much it holds, and asking for more or less. It believes
-// only answers that continue the memory which it has.
+// The heap's side of an sbrk function: how much it holds, and asking for more or less.
 #pragma once
 
 #include <mm/detail/base.hpp>
@@ -25,7 +24,7 @@ class Sbrk {
   bool hold(size_t bytes, size_t most, Fault& fault) {
     if (bytes <= held_) return true;
     if (bytes > most || has_strayed_) return false;
-    const size_t more = min(round_up(bytes, step_), most) - held_;
+    const size_t more = min(in_whole_steps(bytes), most) - held_;
     if (more > size_t{PTRDIFF_MAX} || address_of(call(0)) != end()) return false;
     const Byte* given = call(static_cast<ptrdiff_t>(more));
     if (given == nullptr) return false;
@@ -33,6 +32,7 @@ class Sbrk {
     const size_t grown = now != nullptr ? address_of(now) - address_of(given) : more;
     if (address_of(given) == end() && grown >= more) {
       held_ += more;
+      has_refused_return_ = false;
       return true;
     }
     if (grown <= more) static_cast<void>(call(-static_cast<ptrdiff_t>(grown)));
@@ -41,23 +41,44 @@ class Sbrk {
     return false;
   }
 
+  [[nodiscard]] size_t in_whole_steps(size_t bytes) const { return round_up(bytes, step_); }
+
   /// Whether more than a step could go back. The slack keeps one block from making the end swing.
-  [[nodiscard]] bool has_surplus_over(size_t bytes) const {
-    return held_ - bytes > step_ && held_ - round_up(bytes, step_) > step_;
+  [[nodiscard]] bool can_give_back_above(size_t bytes) const {
+    return held_ > bytes && held_ - bytes > step_ && held_ - in_whole_steps(bytes) > step_ &&
+           !has_refused_return_ && address_of(call(0)) == end();
   }
 
   /// Gives back whole steps above `bytes`, unless another user has moved the end.
   void keep(size_t bytes) {
-    const size_t kept =
-        max<size_t>(round_up(bytes, step_), held_ - min<size_t>(held_, PTRDIFF_MAX));
+    const size_t kept = max<size_t>(in_whole_steps(bytes), held_ - min<size_t>(held_, PTRDIFF_MAX));
     if (kept >= held_ || address_of(call(0)) != end()) return;
-    if (call(-static_cast<ptrdiff_t>(held_ - kept)) != nullptr) held_ = kept;
+    has_refused_return_ = call(-static_cast<ptrdiff_t>(held_ - kept)) == nullptr;
+    if (!has_refused_return_) held_ = kept;
   }
 
- private:
-  [[nodiscard]] uintptr_t end() const { return address_of(begin_) + held_; }
+  // For an owner that takes memory wherever it lies. Only the last piece counts as held.
 
-  [[nodiscard]] Byte* call(ptrdiff_t bytes) const {
+  void set_function(decltype(kheap_source::sbrk) function) { function_ = function; }
+
+  [[nodiscard]] uintptr_t end() const { return address_of(begin_) + held_; }
+  [[nodiscard]] bool has_strayed() const { return has_strayed_; }
+  void forgive() { has_strayed_ = false; }
+
+  /// Null if it is refused.
+  MM_INLINE const Byte* take(size_t bytes) {
+    Byte* given = call(static_cast<ptrdiff_t>(bytes));
+    if (given == nullptr) return nullptr;
+    if (address_of(given) != end()) begin_ = given, held_ = 0, has_strayed_ = true;
+    held_ += bytes;
+    return given;
+  }
+
+  /// Another user may have moved it.
+  MM_APART bool find_end() { return take(0) != nullptr; }
+
+ private:
+  [[nodiscard]] MM_INLINE Byte* call(ptrdiff_t bytes) const {
     void* end = function_(context_, bytes);
     return address_of(end) == UINTPTR_MAX ? nullptr : static_cast<Byte*>(end);
   }
@@ -68,6 +89,7 @@ class Sbrk {
   Byte* begin_ = nullptr;
   size_t held_ = 0;
   bool has_strayed_ = false;
+  bool has_refused_return_ = false;  ///< It is not asked again until it has given more.
 };
 
 }  // namespace mm::detail
