@@ -36,7 +36,7 @@ tidy() {
       flags=(--target=riscv32-unknown-elf -D_GNU_SOURCE -Imm/include -isystem /usr/lib/picolibc/riscv64-unknown-elf/include)
       ;;
     mm/ports/newlib.c | tests/firmware/*.c)
-      flags=(--target=thumbv7m-none-eabi -D_GNU_SOURCE -Imm/include -isystem /usr/include/newlib)
+      flags=(--target=thumbv7m-none-eabi -DCASE=grows -D_GNU_SOURCE -Imm/include -isystem /usr/include/newlib)
       ;;
     *.c) flags=(-std=c99 -Imm/include) ;;
     boot/* | kernel/* | tests/boot/* | tests/bench/measure.cpp | tests/bench/deployed.cpp | tests/bench/fixed_sizes.cpp)

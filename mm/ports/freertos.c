@@ -1,5 +1,7 @@
 /* kheap in place of FreeRTOS's heap_4.c or heap_5.c, on the heap behind kmalloc. Its memory is
- * what vPortDefineHeapRegions names, or else an array of configTOTAL_HEAP_SIZE bytes. */
+ * what vPortDefineHeapRegions names, or else an array of configTOTAL_HEAP_SIZE bytes. If a C
+ * library's port is linked too, sbrk adds to that. */
+#include <mm/detail/port.h>
 #include <mm/kheap.h>
 #include <mm/kmalloc.h>
 
@@ -8,118 +10,242 @@
 #include "task.h"
 #undef MPU_WRAPPERS_INCLUDED_FROM_API_FILE
 
-#if configSUPPORT_DYNAMIC_ALLOCATION == 0
+/* What this build of the kernel has. */
+
+#ifdef tskKERNEL_VERSION_MAJOR
+#define IS_OLDER_THAN(major, minor) \
+  (tskKERNEL_VERSION_MAJOR * 100 + tskKERNEL_VERSION_MINOR < (major)*100 + (minor))
+#else
+#define IS_OLDER_THAN(major, minor) 0
+#endif
+
+#if IS_OLDER_THAN(9, 0)
+#error "this port of kheap needs FreeRTOS 9.0 or newer"
+#elif configSUPPORT_DYNAMIC_ALLOCATION == 0
 #error "a heap needs configSUPPORT_DYNAMIC_ALLOCATION"
 #endif
 
-#if defined(configTOTAL_HEAP_SIZE) && configAPPLICATION_ALLOCATED_HEAP == 1
-extern uint8_t ucHeap[configTOTAL_HEAP_SIZE];
-#elif defined(configTOTAL_HEAP_SIZE)
-PRIVILEGED_DATA static uint8_t ucHeap[configTOTAL_HEAP_SIZE];
+#ifndef configKHEAP_USE_ARRAY
+#define configKHEAP_USE_ARRAY 1
 #endif
 
-void vApplicationMallocFailedHook(void); /* NOLINT: before version 11, no header declares it. */
+#define TEXT_OF(...) QUOTED(__VA_ARGS__)
+#define QUOTED(...) #__VA_ARGS__
+#define IS_TRACED (sizeof TEXT_OF(traceMALLOC(block, bytes) traceFREE(block, bytes)) > 2)
+
+/* The state. */
+
+#if defined(configTOTAL_HEAP_SIZE) && configKHEAP_USE_ARRAY == 1
+#if configAPPLICATION_ALLOCATED_HEAP == 1
+extern uint8_t ucHeap[configTOTAL_HEAP_SIZE];
+#else
+PRIVILEGED_DATA static uint8_t ucHeap[configTOTAL_HEAP_SIZE];
+#endif
+#define ARRAY ucHeap
+#define ARRAY_BYTES sizeof ucHeap
+#else
+#define ARRAY NULL
+#define ARRAY_BYTES 0
+#endif
+
+/* Where PRIVILEGED_DATA is an attribute, this takes the place of the library's mm::default_heap. */
+#define IS_ATTRIBUTE(text) AFTER_PROTECTS(text)
+#define AFTER_PROTECTS(text) PROTECTS##text
+#define PROTECTS 0
+#define PROTECTS__attribute__(section) 1 /* NOLINT(bugprone-reserved-identifier) */
+#if IS_ATTRIBUTE(PRIVILEGED_DATA)
+PRIVILEGED_DATA struct kheap _ZN2mm12default_heapE; /* NOLINT(bugprone-reserved-identifier) */
+#endif
 
 PRIVILEGED_DATA static bool started;
 PRIVILEGED_DATA static size_t allocations, frees;
 
-#ifndef MM_LOCK_HEADER
+/* The lock. */
+
+/* On Cortex-M, a resume before the scheduler starts leaves interrupts masked until it does.
+ * Programs expect that of pvPortMalloc, but not of printf. */
+static bool needs_lock(void) {
+#ifndef taskSCHEDULER_NOT_STARTED
+  return true;
+#elif INCLUDE_xTaskGetSchedulerState == 1 || configUSE_TIMERS == 1
+  return xTaskGetSchedulerState() != taskSCHEDULER_NOT_STARTED;
+#else
+  return uxTaskGetNumberOfTasks() != 0;
+#endif
+}
+
 static uintptr_t suspend(void* context) {
   (void)context;
-  vTaskSuspendAll();
+  if (needs_lock()) vTaskSuspendAll();
   return 0;
 }
 
 static void resume(void* context, uintptr_t saved) {
   (void)context, (void)saved;
-  (void)xTaskResumeAll();
+  if (needs_lock()) (void)xTaskResumeAll();
 }
-#endif
 
-static void count(size_t* calls, size_t change) {
-  taskENTER_CRITICAL();
-  *calls += change;
-  taskEXIT_CRITICAL();
-}
+/* Starting. */
 
 static void assert_on_error(enum kmalloc_error error, const void* address) {
-  (void)address;
-  if (error <= KMALLOC_MISALIGNED_POINTER) count(&frees, (size_t)-1);
+  (void)error, (void)address;
   configASSERT(0);
 }
 
-/* The C library's port may have started the heap already. */
-static void add_memory(void* memory, size_t bytes) {
-  const bool added =
-      kheap_add_region(kmalloc_heap(), memory, bytes) || (!started && kmalloc_init(memory, bytes));
-  configASSERT(added);
-#ifndef MM_LOCK_HEADER
-  static const struct kheap_lock lock = {suspend, resume, NULL};
-  kheap_set_lock(kmalloc_heap(), &lock);
-#endif
-  kmalloc_on_error(assert_on_error);
-  __atomic_store_n(&started, added || started, __ATOMIC_RELEASE);
+PRIVILEGED_DATA static bool (*add_region)(struct kheap* heap, void* memory, size_t bytes);
+
+/* Replaces the library's. So only a program that starts the heap itself links the regions' code,
+ * which it takes to add the array to that heap. */
+bool kmalloc_init(void* memory, size_t bytes) {
+  add_region = kheap_add_region;
+  return kheap_port_init(memory, bytes);
 }
 
-static void start(void) {
-#ifdef configTOTAL_HEAP_SIZE
+static bool add_memory(void* memory, size_t bytes) {
+  if (!kheap_port_has_memory()) return kheap_port_init(memory, bytes);
+  return add_region != NULL && add_region(kmalloc_heap(), memory, bytes);
+}
+
+/* A heap that the program has started is left to the memory that it was given. */
+static void open_heap(bool takes_sbrk) {
+  static const struct kheap_lock lock = {suspend, resume, &started};
+  kheap_port_offer_lock(&lock);
+  kheap_port_offer_handler(assert_on_error);
+  if (takes_sbrk && kheap_port_join_libc != NULL) kheap_port_join_libc();
+  __atomic_store_n(&started, true, __ATOMIC_RELEASE);
+}
+
+void kheap_port_start_rtos(void) {
   if (__atomic_load_n(&started, __ATOMIC_ACQUIRE)) return;
-  vTaskSuspendAll();
-  if (!started) add_memory(ucHeap, sizeof ucHeap);
-  (void)xTaskResumeAll();
-#endif
+  suspend(NULL);
+  if (!started) {
+    const bool is_fresh = !kheap_port_has_memory();
+    if (ARRAY_BYTES != 0) add_memory(ARRAY, ARRAY_BYTES);
+    open_heap(is_fresh);
+  }
+  resume(NULL, 0);
 }
 
 void vPortDefineHeapRegions(const HeapRegion_t* const regions) {
+  const bool is_fresh = !kheap_port_has_memory();
+  add_region = kheap_add_region;
   for (const HeapRegion_t* region = regions; region->xSizeInBytes != 0; ++region) {
-    add_memory(region->pucStartAddress, region->xSizeInBytes);
+    const bool is_added = add_memory(region->pucStartAddress, region->xSizeInBytes);
+    configASSERT(is_added);
+    (void)is_added;
   }
+  open_heap(is_fresh);
 }
 
-void* pvPortMalloc(size_t bytes) {
-  start();
-  configASSERT(started);
-  void* block = portBYTE_ALIGNMENT <= 2 * sizeof(void*)
-                    ? kmalloc(bytes)
-                    : kmalloc_aligned(portBYTE_ALIGNMENT, bytes);
-  if (block != NULL) count(&allocations, 1);
-  traceMALLOC(block, ksize(block));
-#if configUSE_MALLOC_FAILED_HOOK == 1
-  if (block == NULL) vApplicationMallocFailedHook();
+/* The calls. Mostly they hold the heap's lock themselves, so that one turn of it also counts them.
+ */
+
+#define IS_ALIGNED_ENOUGH (portBYTE_ALIGNMENT <= 2 * sizeof(void*))
+#if defined(configHEAP_CLEAR_MEMORY_ON_FREE) && configHEAP_CLEAR_MEMORY_ON_FREE == 1
+#define CLEARS 1
+#else
+#define CLEARS 0
 #endif
+
+void vApplicationMallocFailedHook(void); /* NOLINT: before version 11, no header declares it. */
+
+#define may_hold_lock() (kheap_port_lock_context() == &started)
+
+static void count(size_t* calls) {
+  taskENTER_CRITICAL();
+  ++*calls;
+  taskEXIT_CRITICAL();
+}
+
+__attribute__((noinline)) static void* allocate_unheld(size_t bytes, const void* caller) {
+  kheap_port_start_rtos();
+  void* block = IS_ALIGNED_ENOUGH ? kheap_port_alloc_unheld(bytes, caller)
+                                  : kheap_port_alloc_aligned(portBYTE_ALIGNMENT, bytes, caller);
+  if (block != NULL) count(&allocations);
+  if (IS_TRACED) {
+    bytes = kheap_size(kmalloc_heap(), block);
+    vTaskSuspendAll();
+    traceMALLOC(block, bytes);
+    (void)xTaskResumeAll();
+  }
   return block;
 }
 
+__attribute__((always_inline)) static inline void* allocate(size_t bytes, const void* caller) {
+  void* block = NULL;
+  const bool is_held = !IS_TRACED && IS_ALIGNED_ENOUGH && may_hold_lock();
+  if (is_held) {
+    vTaskSuspendAll();
+    block = kheap_port_alloc_held(bytes, caller);
+    if (block != NULL) ++allocations;
+    (void)xTaskResumeAll();
+    if (block != NULL) return block;
+  }
+  if (!is_held || !started) block = allocate_unheld(bytes, caller);
+  if (block == NULL) {
+    configASSERT(kheap_port_has_memory() || kheap_port_join_libc != NULL);
+#if configUSE_MALLOC_FAILED_HOOK == 1
+    vApplicationMallocFailedHook();
+#endif
+  }
+  return block;
+}
+
+void* pvPortMalloc(size_t bytes) { return allocate(bytes, __builtin_return_address(0)); }
+
 void* pvPortCalloc(size_t elements, size_t bytes) {
   size_t total = 0;
-  void* block = __builtin_mul_overflow(elements, bytes, &total) ? NULL : pvPortMalloc(total);
+  if (__builtin_mul_overflow(elements, bytes, &total)) return NULL;
+  void* block = allocate(total, __builtin_return_address(0));
   return block != NULL ? __builtin_memset(block, 0, total) : NULL;
+}
+
+/* It is traced while it is still the caller's, so before another task can get it. */
+__attribute__((noinline)) static void free_unheld(void* block, const void* caller) {
+  if (IS_TRACED) {
+    const size_t bytes = kheap_size(kmalloc_heap(), block);
+    if (bytes == 0) return; /* It has been reported. */
+    vTaskSuspendAll();
+    traceFREE(block, bytes);
+    (void)xTaskResumeAll();
+  }
+  if (CLEARS ? kheap_port_free_sensitive(block, caller) : kheap_port_free(block, caller))
+    count(&frees);
 }
 
 void vPortFree(void* block) {
   if (block == NULL) return;
-  traceFREE(block, ksize(block));
-  count(&frees, 1);
-#if defined(configHEAP_CLEAR_MEMORY_ON_FREE) && configHEAP_CLEAR_MEMORY_ON_FREE == 1
-  kfree_sensitive(block);
-#else
-  kfree(block);
-#endif
+  if (!IS_TRACED && !CLEARS && may_hold_lock()) {
+    vTaskSuspendAll();
+    if (kheap_port_free_held(block) > 0) ++frees;
+    (void)xTaskResumeAll();
+  } else {
+    free_unheld(block, __builtin_return_address(0));
+  }
+}
+
+/* These two take no lock, so they cannot start the heap, and count the array as it will be. */
+
+static size_t bytes_to_come(void) {
+  PRIVILEGED_DATA static volatile size_t room; /* Too slow to work out in every interrupt. */
+  if (ARRAY_BYTES == 0 || kheap_port_has_memory()) return 0;
+  if (room == 0) room = kheap_port_room_in(ARRAY, ARRAY_BYTES);
+  return room;
 }
 
 size_t xPortGetFreeHeapSize(void) {
-  start();
-  return kheap_free_bytes(kmalloc_heap());
+  const size_t bytes = bytes_to_come();
+  return bytes != 0 ? bytes : kheap_port_free_bytes();
 }
 
 size_t xPortGetMinimumEverFreeHeapSize(void) {
-  start();
-  const struct kmalloc_stats stats = kmalloc_get_stats();
-  return stats.used + stats.free - stats.peak;
+  const size_t bytes = bytes_to_come();
+  return bytes != 0 ? bytes : kheap_port_least_free_bytes();
 }
 
 void xPortResetHeapMinimumEverFreeHeapSize(void) { kheap_reset_peak(kmalloc_heap()); }
 
+#if !IS_OLDER_THAN(10, 3)
 static void tally(void* context, const struct kheap_block* block) {
   HeapStats_t* stats = context;
   if (block->payload != NULL) return;
@@ -132,13 +258,13 @@ static void tally(void* context, const struct kheap_block* block) {
 }
 
 void vPortGetHeapStats(HeapStats_t* stats) {
+  kheap_port_start_rtos();
   *stats = (HeapStats_t){.xMinimumEverFreeBytesRemaining = xPortGetMinimumEverFreeHeapSize()};
-  kmalloc_walk(tally, stats);
-  taskENTER_CRITICAL();
-  stats->xNumberOfSuccessfulAllocations = allocations;
-  stats->xNumberOfSuccessfulFrees = frees;
-  taskEXIT_CRITICAL();
+  kheap_walk(kmalloc_heap(), tally, stats);
+  stats->xNumberOfSuccessfulAllocations = __atomic_load_n(&allocations, __ATOMIC_RELAXED);
+  stats->xNumberOfSuccessfulFrees = __atomic_load_n(&frees, __ATOMIC_RELAXED);
 }
+#endif
 
 void vPortInitialiseBlocks(void) { /* Only heap_1.c has work to do here. */
 }

@@ -6,7 +6,7 @@
 #include "board.h"
 
 /* NOLINTBEGIN(bugprone-reserved-identifier, performance-no-int-to-ptr) */
-extern char data_begin[], data_end[], data_image[], bss_end[], heap_begin[], __heap_end[],
+extern char data_begin[], data_end[], data_image[], bss_end[], heap_begin[], heap_end[],
     stack_top[];
 void __libc_init_array(void);
 int main(void);
@@ -33,7 +33,7 @@ int _write(int file, const char* text, int bytes) {
 
 void* _sbrk(ptrdiff_t bytes) {
   static char* end = heap_begin;
-  if (bytes > __heap_end - end) {
+  if (bytes > heap_end - end) {
     errno = ENOMEM;
     return (void*)-1;
   }
@@ -46,13 +46,13 @@ void* __dso_handle;
 
 static unsigned lock_depth;
 
-void __malloc_lock(struct _reent* thread) {
+__attribute__((weak)) void __malloc_lock(struct _reent* thread) {
   (void)thread;
   __asm__ volatile("cpsid i" : : : "memory");
   ++lock_depth;
 }
 
-void __malloc_unlock(struct _reent* thread) {
+__attribute__((weak)) void __malloc_unlock(struct _reent* thread) {
   (void)thread;
   if (--lock_depth == 0) __asm__ volatile("cpsie i" : : : "memory");
 }
@@ -77,6 +77,8 @@ static void fault(void) {
   _exit(1);
 }
 
+void pend_sv(void) __attribute__((weak));
+
 void reset(void) {
   memcpy(data_begin, data_image, (size_t)(data_end - data_begin));
   memset(data_end, 0, (size_t)(bss_end - data_end));
@@ -88,5 +90,5 @@ void reset(void) {
 __attribute__((section(".vectors"), used)) static const struct {
   void* stack;
   void (*handlers[15])(void);
-} vectors = {stack_top, {reset, fault, fault, [14] = tick}};
+} vectors = {stack_top, {reset, fault, fault, [13] = pend_sv, tick}};
 /* NOLINTEND(bugprone-reserved-identifier, performance-no-int-to-ptr) */

@@ -8,9 +8,9 @@ SECTIONS {
   data_image = ALIGN(8);
 
   .data 0x20000000 : AT(data_image) { data_begin = .; *(.data .data.*) data_end = .; }
-  .bss : { *(.bss .bss.* COMMON) bss_end = .; }
+  .bss : { privileged_begin = .; *(.bss.privileged) privileged_end = .; *(.bss .bss.* COMMON) bss_end = .; }
   heap_begin = ALIGN(16);
-  __heap_end = heap_begin + heap_bytes;
+  heap_end = heap_begin + heap_bytes;
   stack_top = 0x20000000 + ram_bytes;
-  ASSERT(__heap_end + 2048 <= stack_top, "the heap leaves no room for the stack")
+  ASSERT(heap_end + 2048 <= stack_top, "the heap leaves no room for the stack")
 }

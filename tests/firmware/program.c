@@ -8,6 +8,12 @@
 
 #include "board.h"
 
+#if defined(__PICOLIBC__) || defined(_NANO_FORMATTED_IO)
+#define REALLOC_KEEPS_A_BLOCK 0
+#else
+#define REALLOC_KEEPS_A_BLOCK 1
+#endif
+
 __attribute__((weak)) void use_containers(void) {}
 
 static void* made_before_main;
@@ -28,7 +34,10 @@ static void use_the_library(void) {
   free(memset(copy, 1, 700));
   free(text);
   text = ours(calloc(7, 100), alignof(max_align_t));
-  REQUIRE(text[0] == 0 && text[699] == 0 && realloc(text, 0) == NULL);
+  REQUIRE(text[0] == 0 && text[699] == 0);
+  text = realloc(text, 0);
+  REQUIRE((text != NULL) == REALLOC_KEEPS_A_BLOCK);
+  free(text);
 
   void* block = NULL;
   REQUIRE(posix_memalign(&block, 24, 1) == EINVAL && posix_memalign(&block, 256, 1) == 0);
@@ -40,7 +49,7 @@ static void use_the_library(void) {
 }
 
 static void exhaust(void) {
-  const size_t before = mallinfo().fordblks;
+  const size_t before = mallinfo().uordblks;
   void* last = NULL;
   for (size_t bytes = 4096; bytes >= sizeof last;) {
     errno = 0;
@@ -60,8 +69,8 @@ static void exhaust(void) {
     free(last);
     last = next;
   }
-  REQUIRE(mallinfo().fordblks == before);
-  printf("exhausted %u bytes\n", (unsigned)before);
+  REQUIRE(mallinfo().uordblks == before);
+  printf("exhausted %u bytes\n", (unsigned)mallinfo().fordblks);
 }
 
 struct Churn {

@@ -1,5 +1,6 @@
 /* Firmware that prints its calls amid other output, as one would to size its heap. */
 #include <mm/kheap.h>
+#include <mm/kmalloc.h>
 #include <unistd.h>
 
 #include "board.h"
@@ -12,6 +13,8 @@ static void print_call(void* context, const struct kheap_event* event) {
 }
 
 int main(void) {
+  extern char heap_begin[], heap_end[];
+  kmalloc_init(heap_begin, (size_t)(heap_end - heap_begin));
   kheap_on_call(kmalloc_heap(), print_call, NULL);
   uint32_t random = 3;
   void* blocks[40] = {NULL};
@@ -19,7 +22,7 @@ int main(void) {
     void** block = &blocks[random_below(&random, 40)];
     const size_t bytes = random_below(&random, 3) == 0 ? 0 : 1 + random_below(&random, 600);
     if (*block == NULL && bytes == 0) continue;
-    *block = realloc(*block, bytes);
+    *block = bytes != 0 ? realloc(*block, bytes) : (free(*block), NULL);
     if (*block == NULL && bytes != 0) _exit(1);
     if (call % 100 == 0) printf("sensor: %d\r\n", call);
   }

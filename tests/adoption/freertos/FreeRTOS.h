@@ -2,8 +2,7 @@
 #ifndef STAND_IN_H
 #define STAND_IN_H
 
-#include <stddef.h>
-#include <stdint.h>
+#include "portable.h"
 
 extern int suspended, critical, assertions;
 
@@ -19,16 +18,5 @@ extern int suspended, critical, assertions;
 #define PRIVILEGED_DATA
 #define traceMALLOC(block, bytes)
 #define traceFREE(block, bytes)
-
-typedef struct {
-  uint8_t* pucStartAddress;
-  size_t xSizeInBytes;
-} HeapRegion_t;
-
-typedef struct {
-  size_t xAvailableHeapSpaceInBytes, xSizeOfLargestFreeBlockInBytes,
-      xSizeOfSmallestFreeBlockInBytes, xNumberOfFreeBlocks, xMinimumEverFreeBytesRemaining,
-      xNumberOfSuccessfulAllocations, xNumberOfSuccessfulFrees;
-} HeapStats_t;
 
 #endif

@@ -4,16 +4,6 @@
 
 #include "FreeRTOS.h"
 
-void* pvPortMalloc(size_t);
-void* pvPortCalloc(size_t, size_t);
-void vPortFree(void*);
-size_t xPortGetFreeHeapSize(void);
-size_t xPortGetMinimumEverFreeHeapSize(void);
-void xPortResetHeapMinimumEverFreeHeapSize(void);
-void vPortGetHeapStats(HeapStats_t*);
-void vPortDefineHeapRegions(const HeapRegion_t*);
-void vPortHeapResetState(void);
-
 int suspended, critical, assertions;
 static int failures;
 
