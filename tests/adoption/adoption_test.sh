@@ -92,13 +92,16 @@ test_sanitized() {
   prints '^no false alarm' 'AddressSanitizer: use-after-poison' 'WRITE of size 1'
 }
 
-# The two generated files alone, under strict warnings, in a kernel that has a kmalloc of its own.
+# The generated files alone, under strict warnings, with the flags that they name, under a port, and in
+# a kernel that has a kfree of its own.
 test_two_files() {
   exits 0 cmake -S mm -B mm.build -G Ninja
   exits 0 cmake --build mm.build --target kheap_amalgamation
   mv mm.build/amalgamation/* . && rm -r mm
   local strict=(-Wall -Wextra -Wpedantic -Wcast-align=strict -Wswitch-default -Wundef -Werror)
-  exits 0 g++ -std=c++20 -ffreestanding -fno-exceptions -fno-rtti -DMM_POLICY=segregated_fit "${strict[@]}" -c kheap.cpp
+  local flags
+  read -ra flags < <(grep -m 1 -o -e '-std=c++20 .*' kheap.cpp)
+  exits 0 g++ "${flags[@]}" -DMM_POLICY=segregated_fit "${strict[@]}" -c kheap.cpp
   needs_only_memory_functions kheap.o
   exits 0 i686-linux-gnu-g++ -std=c++20 -ffreestanding "${strict[@]}" -fsyntax-only kheap.cpp
   sed 's|<mm/k[a-z]*.h>|"kheap.h"|' c/main.c >main.c
@@ -106,11 +109,18 @@ test_two_files() {
   exits 0 ./main
   prints '^used 16$'
 
-  echo 'static char arena[4096];
+  exits 0 cc -Ifreertos freertos/main.c kheap_freertos.c kheap.o -o heap_4
+  exits 0 ./heap_4
+  exits 1 cc -Ifreertos -DtskKERNEL_VERSION_MAJOR=8 -DtskKERNEL_VERSION_MINOR=2 -fsyntax-only kheap_freertos.c
+  prints 'needs FreeRTOS 9.0 or newer'
+  holds test "$(cat kheap_{newlib,picolibc}.c | grep -c -e 'include <mm/' -e 'include "libc')" = 0
+
+  echo '#define MM_WITHOUT_KMALLOC
+    #include "kheap.h"
+    static char arena[4096];
     int kmalloc(int bytes, int flags) { return bytes + flags; }
-    void kfree(void) {}
-    _Bool kheap_init(void*, void*, unsigned long);
-    int main(void) { static long heap[128]; return !kheap_init(heap, arena, 4096) || kmalloc(1, 2) != 3; }' >own.c
+    void kfree(char *page) {}
+    int main(void) { static struct kheap heap; return !kheap_init(&heap, arena, 4096) || kmalloc(1, 2) != 3; }' >own.c
   exits 0 cc own.c kheap.o -o own
   exits 0 ./own
 }
