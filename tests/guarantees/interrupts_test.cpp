@@ -25,10 +25,7 @@ struct Request {
 class Interrupts : public testing::TestWithParam<Deployment> {
  protected:
   void SetUp() override {
-    // A source's arena grows to just what a plain one has.
-    const auto kind = GetParam().kind == Deployment::source ? Deployment::plain : GetParam().kind;
-    for (const kheap_block& run : Deployment{GetParam().policy, kind}.start(memory)->blocks())
-      arenas.push_back({address_of(run.start), address_of(run.start) + run.size});
+    find_arenas();
     heap = GetParam().start(
         memory,
         {[](void* self) { return ++static_cast<Interrupts*>(self)->held; },
@@ -62,6 +59,17 @@ class Interrupts : public testing::TestWithParam<Deployment> {
     size_t bytes = 0;
     Extent extent;
   };
+
+  /// A source's shows once it is full.
+  void find_arenas() {
+    const auto empty = GetParam().start(memory);
+    const bool grows = GetParam().kind == Deployment::source;
+    while (grows && empty->allocate_aligned(8, 1) != nullptr) {
+    }
+    for (const kheap_block& run : empty->blocks())
+      arenas.push_back({address_of(run.start), address_of(run.start) + run.size});
+    if (grows) arenas = {{arenas.front().from, arenas.back().to}};
+  }
 
   void release() {
     if (--held != 0 || !std::exchange(is_interruptible, false)) return;

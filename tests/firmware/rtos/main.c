@@ -60,7 +60,7 @@ static void finish(void) {
   CHECK(traces > CALLS);
 #endif
 #ifndef STARTS_THE_HEAP
-  CHECK(stats.xAvailableHeapSpaceInBytes > 3072 + 7000);
+  CHECK(stats.xAvailableHeapSpaceInBytes > 8192); /* More than sbrk has. */
 #endif
   write(1, "PASS\n", 5);
   _exit(0);
@@ -105,7 +105,7 @@ int main(void) {
   free(malloc(1));
   CHECK(suspensions == 0);
 #elif defined(STARTS_THE_HEAP)
-  static char arena[2048];
+  char arena[512]; /* main never returns. */
   kmalloc_init(arena, sizeof arena);
   kmalloc_on_error(count_error);
   void* first = kmalloc(100);
