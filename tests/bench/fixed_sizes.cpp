@@ -36,13 +36,13 @@ void churn(const char* name, auto take, auto give) {
 }
 
 /// All frames are taken but for one per slot, spread evenly.
-void churn_frames(const char* name, size_t count) {
+void churn_frames(const char* name, size_t count, auto take) {
   static kframes frames;
   const PageArray<uint8_t> map(kframes_map_bytes(count));
   require(kframes_init(&frames, map.data(), count), "no frames");
   for (size_t i = 0; i < slot_count; ++i) kframes_release(&frames, i * (count / slot_count), 1);
   churn(
-      name, [](size_t& frame, uint32_t /*order*/) { return kframes_alloc(&frames, 1, 1, &frame); },
+      name, [=](size_t& frame, uint32_t /*order*/) { return take(&frames, &frame); },
       [](size_t frame) { kframes_release(&frames, frame, 1); });
 }
 
@@ -69,8 +69,14 @@ void run(const Launch& /*launch*/) {
       },
       [](uintptr_t object) { kslab_free(&cache, reinterpret_cast<void*>(object)); });
 
-  churn_frames("Single frames of 100,000, nearly all taken", 100'000);
-  churn_frames("Single frames of 1,000,000, nearly all taken", 1'000'000);
+  const auto any = [](kframes* frames, size_t* frame) {
+    return kframes_alloc(frames, 1, 1, frame);
+  };
+  churn_frames("Single frames of 100,000, nearly all taken", 100'000, any);
+  churn_frames("Single frames of 1,000,000, nearly all taken", 1'000'000, any);
+  churn_frames("The same, within bounds", 1'000'000, [](kframes* frames, size_t* frame) {
+    return kframes_alloc_within(frames, 1, 1, 4096, 900'000, frame);
+  });
 }
 
 const Scenario scenario("fixed_sizes", run);

@@ -18,8 +18,11 @@ class ReferenceFrames {
   void run(Step step) {
     const size_t first = step.victim % (free_.size() + 2);
     const size_t count = step.scale % 4 == 0 ? 1 : step.amount % (size_t{2} << step.scale % 12);
-    if (step.action % 8 < 3)
-      return allocate(count, size_t{1} << (step.action < 128 ? 0 : step.victim % 9));
+    const size_t alignment = size_t{1} << (step.action < 128 ? 0 : step.victim % 9);
+    if (step.action % 8 < 2) return allocate(count, alignment);
+    if (step.action % 8 == 2)
+      return allocate(count, alignment, step.scale < 64 ? 0 : first,
+                      step.amount % (free_.size() + 9));
     // Most ranges are cut to what can be done; the rest are usually refused.
     const bool releases = step.action % 8 < 7;
     change(first, step.action < 224 ? run_at(first, count, !releases) : count, releases);
@@ -31,12 +34,16 @@ class ReferenceFrames {
     if (possible) std::fill_n(free_.begin() + static_cast<ptrdiff_t>(first), count, releases);
   }
 
-  void allocate(size_t count, size_t alignment) {
+  void allocate(size_t count, size_t alignment, size_t lowest = 0, size_t end = SIZE_MAX) {
     size_t expected = 0;
-    while (expected < free_.size() && run_at(expected, count, true) != count) expected += alignment;
-    const bool possible = count != 0 && expected < free_.size();
+    while (expected < free_.size() && (expected < lowest || run_at(expected, count, true) != count))
+      expected += alignment;
+    const bool possible = count != 0 && expected < free_.size() && expected + count <= end;
     size_t first = SIZE_MAX;
-    require(kframes_alloc(&frames_, count, alignment, &first) == possible);
+    require((lowest == 0 && end == SIZE_MAX
+                 ? kframes_alloc(&frames_, count, alignment, &first)
+                 : kframes_alloc_within(&frames_, count, alignment, lowest, end, &first)) ==
+            possible);
     require(first == (possible ? expected : SIZE_MAX));
     if (!possible) return void(failures_ += count != 0 ? 1 : 0);
     std::fill_n(free_.begin() + static_cast<ptrdiff_t>(first), count, false);

@@ -29,6 +29,25 @@ TEST(Frames, ServeFromFirstToLastWhereverTheMapGainsALevel) {
   }
 }
 
+TEST(Frames, KeepWithinTheBoundsToTheFrame) {
+  for (const size_t count : {1U, 4U}) {
+    ReferenceFrames frames(100, 0);
+    frames.change(0, 100, true);
+    for (const auto& [lowest, end] : {std::pair<size_t, size_t>{0, count - 1},
+                                      {0, count},
+                                      {0, count},
+                                      {17, 20 + count},
+                                      {96, SIZE_MAX},
+                                      {99, 200},
+                                      {100, 200},
+                                      {SIZE_MAX, SIZE_MAX},
+                                      {50, 40}}) {
+      frames.allocate(count, count, lowest, end);
+      frames.verify();
+    }
+  }
+}
+
 TEST(Frames, RefuseRangesThatOverflowAndBadRequests) {
   ReferenceFrames reference(100, 0);
   for (const bool releases : {true, false}) {

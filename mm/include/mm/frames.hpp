@@ -24,6 +24,8 @@ class FrameAllocator {
   [[nodiscard]] bool release(size_t first, size_t count);
   [[nodiscard]] bool reserve(size_t first, size_t count);
   [[nodiscard]] bool allocate(size_t count, size_t alignment, size_t& first);
+  [[nodiscard]] bool allocate_within(size_t count, size_t alignment, size_t lowest, size_t end,
+                                     size_t& first);
 
   [[nodiscard]] kpages_stats stats() const;
 
@@ -33,8 +35,10 @@ class FrameAllocator {
   }
   [[nodiscard]] size_t lowest_free_from(size_t frame) const;
   bool release_run(size_t first, size_t count);
-  size_t take_run(size_t count, size_t alignment);
+  bool allocate_by(size_t count, size_t alignment, size_t& first, auto take);
+  size_t take_run(size_t count, size_t alignment, size_t lowest, size_t end);
   size_t take_frame();
+  size_t take_frame(size_t lowest, size_t end);
 
   detail::BitTree free_;
   size_t frames_ = 0;

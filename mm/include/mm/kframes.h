@@ -38,6 +38,11 @@ bool kframes_reserve(struct kframes* self, size_t first, size_t count);
  * alignment of 1 takes O(log frames); any other request also steps over the runs that miss. */
 bool kframes_alloc(struct kframes* self, size_t count, size_t alignment, size_t* first);
 
+/* The lowest such run that starts at `lowest` or above and ends at `end` or below, at the same
+ * cost. Give ordinary requests a `lowest` to keep them out of what only a device can use. */
+bool kframes_alloc_within(struct kframes* self, size_t count, size_t alignment, size_t lowest,
+                          size_t end, size_t* first);
+
 /* In frames. `used` counts every frame that is not free, `peak` is the most that were after a
  * kframes_alloc or are now, and `largest_free` is the longest run. Linear in the map. */
 struct kpages_stats kframes_get_stats(struct kframes* self);
