@@ -1,5 +1,5 @@
-// A trace as a Multiboot module: a header, then its operations, all little-endian. It passes only
-// between parts of one build, so it is no stored format.
+// A trace as a Multiboot module: a header, its operations, and a byte for each with log2 of its
+// alignment. It passes only between parts of one build, so it is no stored format.
 #pragma once
 
 #include <stdint.h>
@@ -26,6 +26,10 @@ struct PackedTrace {
     return reinterpret_cast<const Operation*>(this + 1);
   }
   [[nodiscard]] const Operation* end() const { return begin() + operations; }
+
+  [[nodiscard]] uint32_t alignment_of(uint32_t operation) const {
+    return uint32_t{1} << reinterpret_cast<const uint8_t*>(end())[operation] % 32;
+  }
 };
 
 }  // namespace boot

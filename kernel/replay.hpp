@@ -12,7 +12,7 @@ inline const boot::PackedTrace& trace_in(const boot::Module& module) {
   const auto bytes = static_cast<size_t>(module.end - module.begin);
   const auto& trace = *reinterpret_cast<const PackedTrace*>(module.begin);
   bool valid = bytes >= sizeof(trace) && trace.magic == PackedTrace::expected_magic &&
-               trace.operations == (bytes - sizeof(trace)) / sizeof(PackedTrace::Operation) &&
+               trace.operations == (bytes - sizeof(trace)) / (sizeof(PackedTrace::Operation) + 1) &&
                trace.slots <= trace.operations + 1 && trace.name[sizeof(trace.name) - 1] == '\0';
   for (uint32_t i = 0; valid && i < trace.operations; ++i)
     valid = trace.begin()[i].slot < trace.slots;

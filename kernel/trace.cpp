@@ -7,7 +7,11 @@ namespace {
 
 void replay(const boot::PackedTrace& trace) {
   const size_t bytes = trace.heap_bytes != 0 ? size_t{trace.heap_bytes} : heap_bytes;
-  const PageArray<uint8_t> arena(bytes);
+  size_t array_bytes = bytes;  // An array is aligned to its size.
+  for (uint32_t i = 0; i < trace.operations; ++i) {
+    if (trace.alignment_of(i) > array_bytes) array_bytes = trace.alignment_of(i);
+  }
+  const PageArray<uint8_t> arena(array_bytes);
   const PageArray<Stamped> slots(trace.slots);
   fill(slots.data(), 0, trace.slots * sizeof(Stamped));
   kheap heap;
@@ -19,7 +23,9 @@ void replay(const boot::PackedTrace& trace) {
     Stamped& block = slots[slot];
     block.verify();
     if (block.data == nullptr) block.stamp = static_cast<uint8_t>(done);
-    void* resized = kheap_realloc(&heap, block.data, wanted);
+    const size_t alignment = trace.alignment_of(done);
+    void* resized = kheap_realloc_aligned(&heap, block.data, alignment, wanted);
+    require(reinterpret_cast<size_t>(resized) % alignment == 0, "a block is misaligned");
     ++done;
     if (wanted == 0) {
       block = {};

@@ -36,7 +36,7 @@ endforeach()
 
 file(GLOB unit_sources CONFIGURE_DEPENDS unit/*_test.cpp)
 add_executable(unit_tests ${unit_sources})
-target_link_libraries(unit_tests PRIVATE subjects GTest::gtest_main rapidcheck)
+target_link_libraries(unit_tests PRIVATE subjects GTest::gmock GTest::gtest_main rapidcheck)
 set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
 foreach(shard RANGE 3)
   add_test(NAME unit.${shard} COMMAND unit_tests --gtest_brief=1)
@@ -97,8 +97,8 @@ add_executable(probe tools/probe.cpp)
 target_compile_options(probe PRIVATE -fno-builtin)
 set(tools_test "${CMAKE_CURRENT_SOURCE_DIR}/tools/tools_test.sh" "${PROJECT_BINARY_DIR}")
 foreach(case preload passing_through recording recording_in_trouble library_beside
-    replay too_many_operations size margins robson inputs
-    map installed)
+    replay too_many_operations size aligned margins robson inputs valgrind
+    leaks map installed)
   add_test(NAME tools.${case} COMMAND ${tools_test} ${case})
 endforeach()
 foreach(policy ${policies})

@@ -7,7 +7,8 @@ source "$(dirname "${BASH_SOURCE[0]}")/../boot/scripts/common.sh"
 configure_tests() {
   need_host_tools
   need clang=clang++ 'libclang-rt-dev=/usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.asan-*.a' \
-    libgtest-dev=/usr/include/gtest/gtest.h librapidcheck-dev=/usr/include/rapidcheck.h
+    libgtest-dev=/usr/include/gtest/gtest.h libgmock-dev=/usr/include/gmock/gmock.h \
+    librapidcheck-dev=/usr/include/rapidcheck.h
   configure "$@" -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1 \
     -DCMAKE_COMPILE_WARNING_AS_ERROR=ON -DBUILD_TESTING=ON
 }

@@ -21,23 +21,28 @@ if(CMAKE_CONFIGURATION_TYPES)
 endif()
 include_directories(../include)
 
-add_library(kheap-preload MODULE ../src/errors.cpp preload/large_blocks.cpp preload/lock.cpp
-  preload/mallinfo.cpp preload/malloc.cpp preload/process_heap.cpp preload/recorder.cpp
-  preload/segment.cpp preload/system.cpp preload/threads.cpp preload/trace_file.cpp)
+add_library(kheap-preload MODULE ../src/errors.cpp preload/bus_guard.cpp preload/large_blocks.cpp
+  preload/lock.cpp preload/mallinfo.cpp preload/malloc.cpp preload/process_heap.cpp
+  preload/recorder.cpp preload/segment.cpp preload/system.cpp preload/threads.cpp preload/trace_file.cpp)
 target_link_libraries(kheap-preload PRIVATE ${CMAKE_DL_LIBS})
 set_target_properties(kheap-preload PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 target_compile_options(kheap-preload PRIVATE
   -fno-exceptions -fno-rtti -ffunction-sections -ftls-model=initial-exec)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  set_target_properties(kheap-preload PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
+endif()
 # Loading the C++ runtime into a C program would change what it allocates.
 target_link_options(kheap-preload PRIVATE
   -static-libstdc++ -static-libgcc LINKER:--as-needed,--gc-sections,--exclude-libs,ALL,-z,now,-z,defs)
 
-add_library(kheap_traces STATIC trace/capture_format.cpp trace/files.cpp trace/mtrace_format.cpp
-  trace/rep_format.cpp trace/text.cpp trace/trace.cpp)
+add_library(kheap_traces STATIC trace/capture_format.cpp trace/esp_format.cpp trace/files.cpp
+  trace/leaks.cpp trace/mbed_format.cpp trace/mtrace_format.cpp trace/rep_format.cpp trace/text.cpp
+  trace/trace.cpp trace/valgrind_format.cpp)
 target_link_libraries(kheap_traces PUBLIC fmt::fmt)
 
-add_executable(kheap cli/main.cpp cli/map_command.cpp cli/replay_command.cpp cli/run_command.cpp
-  cli/size_command.cpp trace/history.cpp trace/player.cpp trace/sizing.cpp)
+add_executable(kheap cli/leaks_command.cpp cli/main.cpp cli/map_command.cpp cli/replay_command.cpp
+  cli/run_command.cpp cli/size_command.cpp cli/symbols.cpp trace/history.cpp trace/player.cpp
+  trace/sizing.cpp)
 target_compile_definitions(kheap PRIVATE KHEAP_VERSION="${PROJECT_VERSION}"
   KHEAP_PRELOAD_FROM_BIN="${lib_from_bin}/$<TARGET_FILE_NAME:kheap-preload>")
 target_link_libraries(kheap PRIVATE kheap_traces CLI11::CLI11)

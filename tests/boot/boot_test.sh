@@ -222,6 +222,10 @@ test_traces() {
     passes --trace "$trace" --policy $policy --heap "$bytes"
     fails 'out of memory at operation [0-9]+ of sed.rep' --trace "$trace" --policy $policy --heap $((bytes - 8))
   done
+  printf 'a 0 10\na 1 2048 align=2048\nr 0 3000 align=512\na 2 8 align=65536\n' >aligned.rep
+  bytes=$("$kheap" size --json --policy next_fit aligned.rep | jq .recommended.heap_bytes)
+  passes --trace aligned.rep --heap "$bytes"
+  fails 'out of memory at operation 4 ' --trace aligned.rep --heap $((bytes - 8))
   printf 'a 0 4294967304\n' >'too large.rep'
   fails 'out of memory at operation 1 ' --trace 'too large.rep'
   printf 'f 3\n' >bad.rep
@@ -230,6 +234,7 @@ test_traces() {
 
   passes --record exhaust.rep
   holds grep -qx 'r [0-9]* 3000' exhaust.rep
+  holds grep -qE '^a [0-9]+ [0-9]+ align=[0-9]+$' exhaust.rep
   exits 0 "$kheap" replay exhaust.rep
   [[ $output != *warning* ]] || fail 'the header is wrong'
   passes --trace exhaust.rep --heap 132K

@@ -103,6 +103,8 @@ for policy in next_fit segregated_fit; do
   echo "$output" >console.log
   exits 0 "$root/build/host/bin/kheap" size --json --policy $policy console.log
   bytes=$(jq .recommended.heap_bytes <<<"$output")
+  exits 0 "$root/build/host/bin/kheap" leaks --elf "$board/traced" console.log
+  prints " main at .*/traced.c:$(grep -n 'realloc(' "$root/tests/firmware/traced.c" | cut -d : -f 1)$"
   for margin in 0 $((bytes / 4 & ~7)) -8; do
     configure_board $policy $((bytes + margin))
     boots $((margin < 0)) traced

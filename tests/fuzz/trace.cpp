@@ -1,8 +1,10 @@
 // The trace reader either gives a trace that holds together or says where the input is wrong.
 #include "mm/tools/trace/trace.hpp"
 
+#include <bit>
 #include <stdexcept>
 
+#include "mm/tools/trace/leaks.hpp"
 #include "mm/tools/trace/text.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
@@ -11,7 +13,12 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     const tools::Trace trace = tools::parse_trace("name", text);
     for (const tools::Operation& operation : trace.operations) {
       if (operation.slot >= trace.slots || operation.bytes > trace.peak_bytes) std::abort();
+      if (!std::has_single_bit(operation.alignment) || operation.caller >= trace.callers.size())
+        std::abort();
     }
+    tools::Trace::Wide live = 0;
+    for (const tools::Holder& holder : tools::find_holders(trace)) live += holder.bytes;
+    if (live != trace.live_bytes && trace.live_bytes <= UINT64_MAX) std::abort();
   } catch (const std::runtime_error& error) {
     const std::string message = error.what();
     if (!message.starts_with("name:") || tools::printable(message) != message) std::abort();

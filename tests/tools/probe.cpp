@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <atomic>
 #include <cerrno>
+#include <csignal>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
@@ -217,6 +218,28 @@ void truncate_recording() {
   for (int i = 0; i < 1000; ++i) allocate_once();
 }
 
+void truncate_with_a_handler() {
+  struct sigaction action {};
+  REQUIRE(sigaction(SIGBUS, nullptr, &action) == 0 && action.sa_handler == SIG_DFL);
+  allocate_once();
+  REQUIRE(signal(SIGBUS, [](int /*signal*/) { _exit(3); }) == SIG_DFL);
+  free(malloc(4321));
+  truncate_recording();
+}
+
+void truncate_with_signals_blocked() {
+  sigset_t all;
+  sigfillset(&all);
+  allocate_once();
+  REQUIRE(pthread_sigmask(SIG_BLOCK, &all, nullptr) == 0);
+  truncate_recording();
+}
+
+void align() {
+  free(realloc(memalign(4096, 4321), 4322));
+  free(aligned_alloc(16, 4336));
+}
+
 void double_free() {
   for (const size_t bytes : {10U, 1U << 24}) {
     void* volatile block = malloc(bytes);
@@ -228,19 +251,23 @@ void double_free() {
 }  // namespace
 
 int main(int argc, char** argv) {
-  const std::pair<std::string_view, void (*)()> cases[] = {{"family", family},
-                                                           {"grow", grow_and_shrink},
-                                                           {"limit", meet_the_limit},
-                                                           {"fork", fork_among_threads},
-                                                           {"fork-beside-locks", fork_beside_locks},
-                                                           {"give-back", give_back},
-                                                           {"describe", describe},
-                                                           {"limit-addresses", limit_addresses},
-                                                           {"come-and-go", come_and_go},
-                                                           {"thread-keys", come_and_go},
-                                                           {"upset", upset_recording},
-                                                           {"truncate", truncate_recording},
-                                                           {"double-free", double_free}};
+  const std::pair<std::string_view, void (*)()> cases[] = {
+      {"family", family},
+      {"grow", grow_and_shrink},
+      {"limit", meet_the_limit},
+      {"fork", fork_among_threads},
+      {"fork-beside-locks", fork_beside_locks},
+      {"give-back", give_back},
+      {"describe", describe},
+      {"limit-addresses", limit_addresses},
+      {"come-and-go", come_and_go},
+      {"thread-keys", come_and_go},
+      {"upset", upset_recording},
+      {"truncate", truncate_recording},
+      {"truncate-handled", truncate_with_a_handler},
+      {"truncate-blocked", truncate_with_signals_blocked},
+      {"align", align},
+      {"double-free", double_free}};
   for (const auto& [name, run] : cases) {
     if (argc != 2 || name != argv[1]) continue;
     run();

@@ -71,7 +71,7 @@ test_recording() {
   exits 0 "$kheap" run --record fork.rep -- "$probe" fork
   is_clean_trace fork.rep
   holds grep -qE '^r [0-9]+ 1000$' fork.rep
-  holds test "$(grep -c '^[ar] [0-9]* 54321$' fork.rep)" = 0
+  holds test "$(grep -c '^[ar] [0-9]* 54321$' fork.rep)" = 0 -a -z "$(tail -c 1 fork.rep)"
 
   # shellcheck disable=SC2016
   exits 137 "$kheap" run --record exec.rep -- bash -c \
@@ -85,6 +85,7 @@ test_recording() {
   holds test "$(<input)" = precious
 }
 
+# shellcheck disable=SC2016
 test_recording_in_trouble() {
   echo precious >earlier.rep
   printf '#!/no/such/interpreter\n' >broken && chmod +x broken
@@ -97,8 +98,15 @@ test_recording_in_trouble() {
   holds grep -qE '^a [0-9]+ 4321$' renamed.rep
   is_clean_trace renamed.rep
 
-  exits 0 "$kheap" run --record truncated.rep -- "$probe" truncate
-  prints 'truncated.rep is incomplete, because something else has changed the file'
+  local case
+  for case in truncate truncate-handled truncate-blocked; do
+    exits 0 "$kheap" run --record truncated.rep -- "$probe" $case
+    prints 'truncated.rep is incomplete, because something else has changed the file'
+  done
+  exits 0 "$kheap" run --record replaced.rep -- bash -c 'echo precious >replaced.rep; a=$(seq 99)'
+  holds test "$(<replaced.rep)" = precious
+  exits 135 "$kheap" run --record bus.rep -- sh -c 'kill -BUS $$'
+  is_clean_trace bus.rep
   exits 0 bash -c 'ulimit -f 4 && exec "$@"' _ "$kheap" run --record limited.rep -- "$probe" fork
   prints 'limited.rep is incomplete, because the file cannot grow'
   is_clean_trace limited.rep
@@ -150,6 +158,71 @@ test_size() {
   printf 'a 0 99999999999999999999\n' >large.rep
   exits 1 "$kheap" size large.rep
   prints '^large.rep:1: next_fit: out of memory: at least'
+}
+
+# A tag lies before each stack, so only every other aligned place can have one.
+test_aligned() {
+  printf '@kheap %d 0 2048 %d000 align=2048\n' 1 1 2 2 3 3 4 4 5 5 6 6 7 7 8 8 >stacks.log
+  exits 0 "$kheap" size stacks.log
+  prints 'next_fit +32776 ' 'must be aligned to 2048 bytes'
+  [[ $output != *Robson* ]] || fail "Robson's bound does not hold with alignments"
+  exits 0 "$kheap" replay --heap 32784 stacks.log
+  exits 0 "$kheap" map stacks.log --heap 32768 -o stacks.svg
+  holds grep -q '2048 bytes asked for, aligned to 2048' stacks.svg
+  echo 'a 0 1 align=1048576' >wide.rep
+  holds test "$("$kheap" size --json wide.rep | jq '.arena_alignment == 1048576 and .policies[0].heap_bytes == 1048584')" = true
+
+  exits 0 "$kheap" run --record aligned.rep -- "$probe" align
+  exits 0 cat aligned.rep
+  prints '^a [0-9]+ 4321 align=4096$' '^r [0-9]+ 4322$' '^a [0-9]+ 4336$'
+  is_clean_trace aligned.rep
+}
+
+test_valgrind() {
+  valgrind --trace-malloc=yes perl -e '$h{$_} = "x" x $_ for 1..200; print "done"' &>perl.log
+  local reported
+  reported=$(sed -En 's/.*in use at exit: .* bytes in ([0-9,]+) blocks/\1/p' perl.log | tr -d ,)
+  exits 0 "$kheap" leaks perl.log
+  prints "bytes in $reported blocks$"
+  [[ $output != *warning* ]] || fail 'the log has no flaw'
+}
+
+test_leaks() {
+  echo '#include <mm/kheap.h>
+    #include <mm/kmalloc.h>
+    #include <stdio.h>
+    static void print(void *unused, const struct kheap_event *event) {
+      char line[KHEAP_EVENT_LINE_BYTES];
+      fwrite(line, 1, kheap_format_event(event, line), stdout);
+    }
+    static void forget(void) {
+      kmalloc(32);
+    }
+    int main(void) {
+      static char arena[8192];
+      kmalloc_init(arena, sizeof arena);
+      kheap_on_call(kmalloc_heap(), print, 0);
+      kmalloc(500);
+      for (int i = 0; i < 20; ++i) forget(), kfree(kmalloc(99));
+    }' >leaky.c
+  cc -g -no-pie "-I$root/mm/include" leaky.c "$build/mm/libmm.a" -o '[leaky]'
+  './[leaky]' >console.log
+  exits 0 "$kheap" leaks console.log --elf '[leaky]'
+  prints '1140 bytes in 21 blocks' '^ +640 +20 +59 +2 +growing +0x[0-9a-f]+ forget at leaky.c:9$' \
+    '^ +500 +1 +60 +60 +0x[0-9a-f]+ main at leaky.c:15$'
+  exits 0 jq -c '.callers[0] | [(.caller | test("^0x")), .blocks, .bytes, .growing, .function, .line]' \
+    <("$kheap" leaks --json --elf '[leaky]' - <console.log)
+  prints '^\[true,20,640,true,"forget",9\]$'
+
+  strip '[leaky]'
+  exits 0 "$kheap" leaks console.log --elf '[leaky]'
+  prints 'it knows none of the callers'
+  exits 1 "$kheap" leaks console.log --elf leaky.c
+  prints '^leaky.c: not an ELF file'
+  exits 1 env PATH= "$kheap" leaks console.log --elf '[leaky]'
+  prints 'addr2line .* is missing'
+  exits 0 "$kheap" leaks "$sed_trace"
+  prints 'size [0-9]+$' 'grouped by size'
 }
 
 test_margins() {

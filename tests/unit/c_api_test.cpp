@@ -119,6 +119,29 @@ TEST(CApi, AZeroedHandleServesNothing) {
   EXPECT_EQ(kheap_get_stats(&heap).failures, 4U);
 }
 
+[[gnu::noinline]] void make_each_call(kheap* heap) {
+  kheap_free(heap, kheap_realloc(heap, kheap_alloc(heap, 1), 100));
+  kheap_free_sensitive(heap, kheap_realloc_aligned(heap, kheap_alloc_aligned(heap, 64, 1), 128, 9));
+  kfree(krealloc(kcalloc(1, 1), 100));
+  kfree_sensitive(krealloc_aligned(kmalloc_aligned(64, 1), 128, 9));
+  mm::default_heap.deallocate(kmalloc(1));
+}
+
+TEST(CApi, AHookIsToldTheCaller) {
+  const Memory memory(8192);
+  ASSERT_TRUE(kmalloc_init(memory.data(), memory.size()));
+  static std::set<uintptr_t> offsets;
+  const auto note = [](void* /*context*/, const kheap_event* event) {
+    offsets.insert(address_of(event->caller) - reinterpret_cast<uintptr_t>(make_each_call));
+  };
+  kheap_on_call(kmalloc_heap(), note, nullptr);
+  make_each_call(kmalloc_heap());
+  kheap_on_call(kmalloc_heap(), nullptr, nullptr);
+  kheap_reset(kmalloc_heap());
+  EXPECT_EQ(offsets.size(), 14U);
+  EXPECT_LT(*offsets.rbegin(), 4096U);
+}
+
 TEST(CApi, AnEventIsOneLine) {
   using mm::detail::pointer_to;
   char line[KHEAP_EVENT_LINE_BYTES];
@@ -137,6 +160,12 @@ TEST(CApi, AnEventIsOneLine) {
            SIZE_MAX,
            false};
   EXPECT_EQ(mm::format_event(event, line), 83U);
+  event.alignment = 4096;
+  event.caller = event.block;
+  EXPECT_EQ(mm::format_event(event, line), 94U) << "there is no room for the caller";
+  event = {KHEAP_ALLOCATE, nullptr, 9, 64, pointer_to(0x1c0), pointer_to(0x185b), 7, false};
+  mm::format_event(event, line);
+  EXPECT_STREQ(line, "@kheap 7 0 9 1c0 align=64 by=185b\n");
 }
 
 TEST(CApi, EveryErrorHasItsOwnName) {

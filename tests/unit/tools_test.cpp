@@ -6,6 +6,7 @@
 
 #include "mm/tools/byte_size.hpp"
 #include "mm/tools/preload/block_table.hpp"
+#include "mm/tools/preload/decimal.hpp"
 #include "mm/tools/trace/text.hpp"
 #include "mm/tools/trace/trace.hpp"
 #include "mm/tools/trace/verifier.hpp"
@@ -90,6 +91,9 @@ TEST(TraceReader, NamesTheLineAndTheCause) {
       {"a 0 1\nf 0\nf 0\n", "t:3: free of id 0, which is not live"},
       {"a 3 1\nr 3 2\na 3 1\n", "t:3: id 3 is already live, since line 1"},
       {"a 0 1 000\n", "t:1: unexpected '000' after the operation"},
+      {"a 0 1 align=24\n", "t:1: the alignment '24' is not a power of two up to 1073741824"},
+      {"a 0 1 align=\n", "t:1: the alignment is missing"},
+      {"a 0 1\nf 0 align=8\n", "t:2: unexpected 'align=8' after the operation"},
       {"1\n2\n3\n4\n5\n", "t:5: the header has more than four numbers"},
       {"1 a\n", "t:1: 'a' in the header is not a number"},
       {"", "t:1: there is no header and no operation"}};
@@ -166,10 +170,11 @@ TEST(Text, FileNamesStayText) {
 }
 
 TEST(Verifier, NoticesEachKindOfFault) {
-  alignas(8) static unsigned char heap[8192];
+  alignas(16) static unsigned char heap[8192];
   tools::Verifier verifier(heap, 8, 2);
   EXPECT_STREQ(verifier.receive(0, heap + 1024, 3000), nullptr);
   EXPECT_STREQ(verifier.receive(1, heap + 4, 8), "a block is misaligned");
+  EXPECT_STREQ(verifier.receive(1, heap + 8, 8, 16), "a block is misaligned");
   EXPECT_STREQ(verifier.receive(1, heap + 8000, 193), "a block lies outside the heap");
   EXPECT_STREQ(verifier.receive(1, heap + 1016, 9), "two blocks overlap");
   EXPECT_STREQ(verifier.receive(1, heap + 4016, 8), "two blocks overlap");
@@ -178,6 +183,17 @@ TEST(Verifier, NoticesEachKindOfFault) {
   EXPECT_FALSE(verifier.all_intact());
   EXPECT_STREQ(verifier.give_back(0), "a block's contents changed");
   EXPECT_STREQ(verifier.receive(0, heap + 5000, 100), "a resize lost a block's contents");
+}
+
+TEST(Decimal, EqualsTheLibrarys) {
+  const auto expect_right = [](uint64_t number) {
+    char text[20];
+    ASSERT_EQ(std::string(text, preload::put_decimal(text, number)), std::to_string(number));
+  };
+  for (uint64_t half = 0; half < 10'000; ++half) expect_right(half), expect_right(half * 10'001);
+  for (uint64_t power = 1; power < UINT64_MAX / 10; power *= 10)
+    expect_right(power - 1), expect_right(power);
+  expect_right(UINT64_MAX);
 }
 
 TEST(BlockTable, EqualsAMap) {

@@ -50,7 +50,8 @@ void kheap_on_call(struct kheap* heap, void (*hook)(void* context, const struct 
 
 /* Writes a line such as "@kheap 43 20000418 260 20000500\n" and a closing zero, and returns its
  * length with the newline. The fields are the sequence, the block, the bytes and the result.
- * `kheap size` reads a console's log of them. */
+ * " align=4096" follows if that is more than kmalloc gives, and " by=185b" if there is a caller.
+ * `kheap size` and `kheap leaks` read a console's log of them. */
 #define KHEAP_EVENT_LINE_BYTES 96
 size_t kheap_format_event(const struct kheap_event* event, char line[KHEAP_EVENT_LINE_BYTES]);
 

@@ -15,6 +15,7 @@ struct Options {
   size_t alignment = 8;
   std::optional<size_t> heap_bytes;
   std::string output;
+  std::optional<std::string> elf;
   bool json = false;
 
   [[nodiscard]] Settings settings(mm::Policy policy) const { return {policy, checks, alignment}; }
@@ -23,6 +24,7 @@ struct Options {
 int run_command(const Options& options);
 int replay_command(const Options& options);
 int size_command(const Options& options);
+int leaks_command(const Options& options);
 int map_command(const Options& options);
 
 /// "file:line: policy: problem"

@@ -10,7 +10,8 @@ namespace tools {
 namespace {
 
 constexpr int usage_error = 2;
-constexpr auto trace_help = "A .rep file, a console capture or an mtrace log; - is standard input";
+constexpr auto trace_help =
+    "A .rep file, or a log of kheap, mtrace, Mbed, ESP-IDF or valgrind; - is standard input";
 
 /// The parser reads "[a,b]", "{}" and "%%" as lists. Behind this character they pass as they are.
 constexpr char shield = '\1';
@@ -85,16 +86,22 @@ int run_command_line(int argc, char** argv) {
   run.add_option("program", options.inputs, "The program and its arguments, after --");
 
   CLI::App& replay = *app.add_subcommand("replay", "Verify and time traces under each policy");
-  replay
-      .add_option("trace", options.inputs,
-                  ".rep files, console captures or mtrace logs; - is standard input")
-      ->required();
+  replay.add_option("trace", options.inputs, trace_help)->required();
   add_heap(replay, options, "Default: a smallest heap that completes the trace");
   add_comparison(replay, options);
 
   CLI::App& size = *app.add_subcommand("size", "Find how large a heap a trace needs");
   size.add_option("trace", options.inputs, trace_help)->required()->expected(1);
   add_comparison(size, options);
+
+  CLI::App& leaks =
+      *app.add_subcommand("leaks", "List the blocks that are live at the end, by caller");
+  leaks.add_option("trace", options.inputs, trace_help)->required()->expected(1);
+  leaks
+      .add_option("--elf", options.elf,
+                  "The program, to turn each caller into a function and a line")
+      ->type_name("FILE");
+  leaks.add_flag("--json", options.json, "Print JSON instead of a table");
 
   CLI::App& map = *app.add_subcommand("map", "Draw address against time");
   map.add_option("trace", options.inputs, trace_help)->required()->expected(1);
@@ -115,9 +122,10 @@ int run_command_line(int argc, char** argv) {
     app.parse(last_first);
     std::ranges::for_each(options.inputs, unshield);
     unshield(options.output);
+    if (options.elf) unshield(*options.elf);
     if (dashes != end) options.inputs.insert(options.inputs.end(), dashes + 1, end);
     if (app.get_subcommands().empty())
-      throw CLI::RequiredError("A subcommand (run, replay, size or map)");
+      throw CLI::RequiredError("A subcommand (run, replay, size, leaks or map)");
     if (options.inputs.empty()) throw CLI::RequiredError("A program");
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : usage_error;
@@ -127,6 +135,7 @@ int run_command_line(int argc, char** argv) {
   const auto command = run      ? run_command
                        : replay ? replay_command
                        : size   ? size_command
+                       : leaks  ? leaks_command
                                 : map_command;
   const int status = command(options);
   if (std::fflush(stdout) != 0)

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <filesystem>
 
 #include "../byte_size.hpp"
@@ -39,10 +40,12 @@ void pack(const std::string& input, const std::string& output, std::string_view 
   for (const tools::Operation& operation : trace.operations) {
     append(module, boot::PackedTrace::Operation{operation.slot, saturated(operation.bytes)});
   }
+  for (const tools::Operation& operation : trace.operations)
+    module += static_cast<char>(std::countr_zero(operation.alignment));
   tools::write_file(output, module);
 
   // The kernel rounds each array up to a power of two, and aligns it to as much.
-  const size_t arrays = *heap_bytes + size_t{16} * trace.slots;
+  const size_t arrays = std::max<size_t>(*heap_bytes, trace.alignment) + size_t{16} * trace.slots;
   fmt::print("{}\n", (module.size() + 4 * arrays) >> 20);
 }
 

@@ -30,7 +30,8 @@ std::string find_problem(const Trace& trace, const Settings& settings, size_t he
     if (const auto shortage = player->play_to(i + 1))
       return problem_at(trace, *shortage, settings.policy);
     if (problem == nullptr)
-      problem = verifier.receive(operation.slot, player->block(operation.slot), operation.bytes);
+      problem = verifier.receive(operation.slot, player->block(operation.slot), operation.bytes,
+                                 operation.alignment);
     if (problem == nullptr && i + 1 == count && !(verifier.all_intact() && player->check()))
       problem = "the heap is damaged at the end";
     if (problem != nullptr) return problem_at(trace, i, settings.policy, problem);

@@ -28,7 +28,12 @@ Answer recommend(const std::vector<Answer>& answers) {
 
 std::optional<RobsonBound> robson_bound(const Trace& trace, const Options& options) {
   if (std::ranges::count(options.policies, mm::Policy::first_fit) == 0) return std::nullopt;
+  if (trace.alignment > options.alignment) return std::nullopt;  // The proof knows no padding.
   return find_robson_bound(trace, options.settings(mm::Policy::first_fit));
+}
+
+size_t arena_alignment(const Trace& trace, const Options& options) {
+  return std::max<size_t>(trace.alignment, options.alignment);
 }
 
 void print_table(const Trace& trace, const Options& options, const std::vector<Answer>& answers) {
@@ -44,6 +49,8 @@ void print_table(const Trace& trace, const Options& options, const std::vector<A
   const Answer best = recommend(answers);
   fmt::print("Recommended: {} with {} bytes, plus a margin for runs that differ from this one.\n",
              mm::name_of(best.policy), best.safe_bytes());
+  fmt::print("The arena must be aligned to {} bytes for these sizes to hold.\n",
+             arena_alignment(trace, options));
   if (best.safe.is_exhaustive) {
     fmt::print("Checked: every size from {} to {} bytes completes the trace.\n", best.safe_bytes(),
                best.safe.checked_up_to);
@@ -75,10 +82,11 @@ void print_json(const Trace& trace, const Options& options, const std::vector<An
   const Answer best = recommend(answers);
   const auto bound = robson_bound(trace, options);
   fmt::print(
-      "{{\"trace\": {}, \"peak_bytes\": {}, \"alignment\": {}, \"checks\": \"{}\",\n"
+      "{{\"trace\": {}, \"peak_bytes\": {}, \"alignment\": {}, \"arena_alignment\": {}, "
+      "\"checks\": \"{}\",\n"
       " \"policies\": [\n  {}],\n \"recommended\": {},\n \"robson_bound_bytes\": {}}}\n",
-      json_string(trace.name), trace.peak_bytes, options.alignment, mm::name_of(options.checks),
-      fmt::join(objects, ",\n  "), object(best, best.safe_bytes()),
+      json_string(trace.name), trace.peak_bytes, options.alignment, arena_alignment(trace, options),
+      mm::name_of(options.checks), fmt::join(objects, ",\n  "), object(best, best.safe_bytes()),
       bound && bound->heap_bytes ? std::to_string(*bound->heap_bytes) : "null");
 }
 

@@ -48,8 +48,10 @@ class BlockTable {
 
  private:
   [[nodiscard]] size_t wrap(size_t index) const { return index & (capacity_ - 1); }
+  /// Neighbouring blocks share cache lines here too.
   [[nodiscard]] size_t home_of(const void* block) const {
-    return wrap(reinterpret_cast<uintptr_t>(block) * 0x9E3779B97F4A7C15 >> 32);
+    const auto address = reinterpret_cast<uintptr_t>(block);
+    return wrap((address / 1024 * 0x9E3779B97F4A7C15 >> 32) + address / 16 % 64);
   }
 
   [[nodiscard]] size_t place_of(const void* block) const {

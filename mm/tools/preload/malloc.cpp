@@ -19,18 +19,25 @@ namespace {
 constinit Recorder recorder;
 enum class State { fresh, plain, recording };
 constinit std::atomic<State> state = State::fresh;
+constinit thread_local bool is_taking_turn = false;
 
 /// The first call starts the library. While it records, calls take turns, so their order is known.
-[[gnu::noinline]] void* run_and_record(const void* block, size_t bytes, auto call) {
+[[gnu::noinline]] void* run_and_record(const void* block, size_t bytes, size_t alignment,
+                                       auto call) {
   const KeepErrno kept;
-  const std::lock_guard held(locks.recording);
+  is_taking_turn = true;
+  const bool is_alone = __libc_single_threaded != 0;
+  if (!is_alone) locks.recording.lock();
   if (state == State::fresh) {
     heap.start();
     recorder.start();
   }
   void* result = call();
-  if ((result != nullptr || bytes == 0) && recorder.is_on()) recorder.record(block, bytes, result);
-  state = recorder.is_on() ? State::recording : State::plain;
+  if ((result != nullptr || bytes == 0) && recorder.is_on())
+    recorder.record(block, bytes, alignment, result);
+  state.store(recorder.is_on() ? State::recording : State::plain, std::memory_order_release);
+  if (!is_alone) locks.recording.unlock();
+  is_taking_turn = false;
   return result;
 }
 
@@ -39,15 +46,16 @@ void* refuse(int error) {
   return nullptr;
 }
 
-[[gnu::always_inline]] inline void* run(const void* block, size_t bytes, auto call) {
-  void* result = state == State::plain ? call() : run_and_record(block, bytes, call);
+[[gnu::always_inline]] inline void* run(const void* block, size_t bytes, size_t alignment,
+                                        auto call) {
+  void* result = state == State::plain ? call() : run_and_record(block, bytes, alignment, call);
   return result != nullptr || bytes == 0 ? result : refuse(ENOMEM);
 }
 
 /// Even 0 bytes get a block of their own.
 [[gnu::always_inline]] inline void* allocate(size_t alignment, size_t bytes) {
   bytes = std::max<size_t>(bytes, 1);
-  return run(nullptr, bytes, [=] {
+  return run(nullptr, bytes, alignment > malloc_alignment ? alignment : 0, [=] {
     return alignment <= malloc_alignment ? heap.allocate(bytes)
                                          : heap.allocate_aligned(alignment, bytes);
   });
@@ -55,7 +63,7 @@ void* refuse(int error) {
 
 [[gnu::always_inline]] inline void release(void* block) {
   if (block == nullptr) return;
-  run(block, 0, [=]() -> void* {
+  run(block, 0, 0, [=]() -> void* {
     heap.deallocate(block);
     return nullptr;
   });
@@ -67,7 +75,7 @@ void* resize(void* block, size_t bytes) {
     release(block);
     return nullptr;
   }
-  return run(block, bytes, [=] { return heap.resize(block, bytes); });
+  return run(block, bytes, 0, [=] { return heap.resize(block, bytes); });
 }
 
 size_t product(size_t count, size_t bytes) {
@@ -77,7 +85,14 @@ size_t product(size_t count, size_t bytes) {
 
 /// A program that never allocates still gets its trace.
 [[gnu::constructor]] void start_at_the_latest() {
-  run_and_record(&recorder, 0, []() -> void* { return nullptr; });
+  run_and_record(&recorder, 0, 0, []() -> void* { return nullptr; });
+}
+
+/// A signal handler may exit from within a call, which then holds the lock.
+[[gnu::destructor]] void finish_recording() {
+  if (!recorder.is_on() || is_taking_turn) return;
+  const std::lock_guard held(locks.recording);
+  recorder.finish();
 }
 
 }  // namespace

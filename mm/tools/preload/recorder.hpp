@@ -18,17 +18,22 @@ class Recorder {
   [[nodiscard]] bool is_on() const { return on_ != nullptr && *on_; }
 
   /// A call that succeeded. `block` is null for an allocation, and `result` for a free.
-  void record(const void* block, size_t bytes, const void* result);
+  /// `alignment` is 0 unless it is more than malloc's.
+  void record(const void* block, size_t bytes, size_t alignment, const void* result);
+
+  /// When the program exits. Calls may still follow.
+  void finish();
 
  private:
   void resume();
-  void append(char kind, uint64_t id, size_t bytes);
+  void append(char kind, uint64_t id, size_t bytes, size_t alignment);
   void stop(std::string_view why);
 
   bool* on_ = nullptr;  ///< In a page that the kernel wipes in every child of a fork.
   char path_[PATH_MAX] = {};
   TraceFile file_;
   tools::RecordingHeader header_;
+  char header_text_[tools::RecordingHeader::bytes] = {};
   size_t live_bytes_ = 0;
   BlockTable blocks_;
 };

@@ -35,19 +35,25 @@ inline void* map_memory(size_t bytes) {
 /// The same at a multiple of `alignment`. Beyond a page's alignment, `bytes` must be whole pages.
 unsigned char* map_aligned(size_t alignment, size_t bytes);
 
+/// Returns the mask as it was. It goes round the C library, whose function this library replaces.
+inline sigset_t change_signal_mask(int how, const sigset_t* set) {
+  sigset_t before{};
+  syscall(SYS_rt_sigprocmask, how, set, &before, _NSIG / 8);
+  return before;
+}
+
 /// Runs a write that may pass `ulimit -f`, so that it fails instead of killing the program. Such
 /// writes use syscall(), which unlike write() is never a cancellation point.
 long without_size_signal(auto write) {
   sigset_t signal;
-  sigset_t before;
   sigemptyset(&signal);
   sigaddset(&signal, SIGXFSZ);
-  pthread_sigmask(SIG_BLOCK, &signal, &before);
+  const sigset_t before = change_signal_mask(SIG_BLOCK, &signal);
   const long result = write();
   constexpr timespec at_once{};
   if (result < 0 && errno == EFBIG)
     syscall(SYS_rt_sigtimedwait, &signal, nullptr, &at_once, _NSIG / 8);
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  change_signal_mask(SIG_SETMASK, &before);
   return result;
 }
 

@@ -5,15 +5,21 @@
 #include <sys/resource.h>
 
 #include <algorithm>
+#include <atomic>
 #include <charconv>
 #include <cstdio>
 #include <cstring>
 
 #include "../trace/recording_header.hpp"
+#include "bus_guard.hpp"
 #include "system.hpp"
 
 namespace preload {
 namespace {
+
+constexpr size_t spare_bytes = 65536;
+constexpr size_t window_bytes = 3 * spare_bytes;  ///< Room for them from anywhere in a page.
+constexpr auto changed = "something else has changed the file";
 
 /// Does nothing after an exec, when it has been done.
 void put_pending_file_at(const char* path) {
@@ -30,8 +36,10 @@ void put_pending_file_at(const char* path) {
 const char* TraceFile::open(const char* path) {
   path_ = path;
   put_pending_file_at(path);
-  return take_descriptor() && fstat(descriptor_, &status_) == 0 ? nullptr
-                                                                : "the file cannot be opened";
+  if (!take_descriptor() || fstat(descriptor_, &status_) != 0) return "the file cannot be opened";
+  first_page_ = map(0, page_bytes());
+  is_mapped_ = first_page_ != nullptr;
+  return nullptr;
 }
 
 /// Takes a high number, out of the way of programs that count on the low ones.
@@ -51,27 +59,96 @@ bool TraceFile::is_same_file(struct stat& now) const {
          now.st_ino == status_.st_ino;
 }
 
-const char* TraceFile::append(std::string_view line, std::string_view header) {
+const char* TraceFile::verify() {
   struct stat now {};
   if (!is_same_file(now) && !(take_descriptor() && is_same_file(now))) {
     syscall(SYS_close, descriptor_);
     return "the program has closed the file, and it cannot be opened again";
   }
   if (now.st_nlink == 0) return "the file has been deleted";
-  if (now.st_size != status_.st_size) return "something else has changed the file";
-  const auto write = [&](std::string_view text, off_t offset) {
-    return syscall(SYS_pwrite64, descriptor_, text.data(), text.size(), offset);
-  };
-  const auto bytes = static_cast<off_t>(line.size());
-  if (without_size_signal([&] { return write(line, status_.st_size); }) != bytes)
-    return ftruncate(descriptor_, status_.st_size) == 0 ? "the file cannot grow"
-                                                        : "its last line is cut short";
-  status_.st_size += bytes;
-  return write(header, 0) > 0 ? nullptr : "the file cannot be written";
+  return now.st_size != status_.st_size ? changed : nullptr;
 }
 
-bool TraceFile::read(char* text) const {
-  return syscall(SYS_pread64, descriptor_, text, length(), 0) == status_.st_size;
+const char* TraceFile::append(std::string_view line, std::string_view header) {
+  if (is_mapped_ && length_ + line.size() > size()) {
+    if (const char* trouble = make_room(line.size())) return trouble;
+  }
+  return is_mapped_ && BusGuard::is_available() ? store(line, header) : write(line, header);
+}
+
+const char* TraceFile::finish() {
+  is_mapped_ = false;
+  if (const char* trouble = verify()) return trouble;
+  return cut_to_text() ? nullptr : "the file cannot be written";
+}
+
+std::string_view TraceFile::read(char* text) {
+  if (syscall(SYS_pread64, descriptor_, text, size(), 0) != status_.st_size) return {};
+  length_ = std::string_view(text, size()).rfind('\n') + 1;
+  return {text, cut_to_text() ? length_ : 0};
+}
+
+bool TraceFile::cut_to_text() {
+  status_.st_size = static_cast<off_t>(length_);
+  return ftruncate(descriptor_, status_.st_size) == 0;
+}
+
+/// The spaces are written, not mapped, so that a full disk is an error and no signal.
+const char* TraceFile::make_room(size_t bytes) {
+  static char spaces[spare_bytes];
+  if (const char* trouble = verify()) return trouble;
+  if (spaces[0] == '\0') std::memset(spaces, ' ', sizeof(spaces));
+  status_.st_size += std::max(write_at(size(), {spaces, sizeof(spaces)}), 0L);
+  if (length_ + bytes > size()) return cut_to_text(), "the file cannot grow";
+
+  if (window_ != nullptr) munmap(window_, window_bytes);
+  window_offset_ = length_ - length_ % page_bytes();
+  window_ = map(window_offset_, window_bytes);
+  is_mapped_ = window_ != nullptr;
+#ifdef MADV_POPULATE_WRITE  // One call in place of two faults a page.
+  if (is_mapped_) madvise(window_, size() - window_offset_, MADV_POPULATE_WRITE);
+#endif
+  BusGuard::doubt();
+  return nullptr;
+}
+
+/// Until it is whole, the line is a comment.
+const char* TraceFile::store(std::string_view line, std::string_view header) {
+  const BusGuard guard;
+  char* const at = window_ + (length_ - window_offset_);
+  if (at[0] != ' ' || at[line.size() - 1] != ' ') return changed;
+  at[0] = '#';
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  for (size_t i = 1; i < line.size(); ++i) static_cast<volatile char*>(at)[i] = line[i];
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  at[0] = line[0];
+  std::memcpy(first_page_, header.data(), tools::RecordingHeader::bytes);
+  length_ += line.size();
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  return guard.has_lost_a_page() ? "the file has been truncated, or its disk is full" : nullptr;
+}
+
+const char* TraceFile::write(std::string_view line, std::string_view header) {
+  if (const char* trouble = verify()) return trouble;
+  if (write_at(length_, line) != static_cast<long>(line.size()))
+    return cut_to_text() ? "the file cannot grow" : "its last line is cut short";
+  length_ += line.size();
+  status_.st_size = static_cast<off_t>(std::max(size(), length_));
+  return syscall(SYS_pwrite64, descriptor_, header.data(), header.size(), 0) > 0
+             ? nullptr
+             : "the file cannot be written";
+}
+
+long TraceFile::write_at(size_t offset, std::string_view text) const {
+  return without_size_signal(
+      [&] { return syscall(SYS_pwrite64, descriptor_, text.data(), text.size(), offset); });
+}
+
+/// Null if the file system cannot do that.
+char* TraceFile::map(size_t offset, size_t bytes) const {
+  void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor_,
+                      static_cast<off_t>(offset));
+  return memory != MAP_FAILED ? static_cast<char*>(memory) : nullptr;
 }
 
 }  // namespace preload

@@ -12,21 +12,9 @@ constexpr std::string_view marker = "@kheap ";
 struct Event {
   uint64_t sequence;
   LoggedCall call;
+  uint64_t caller = 0;
+  bool is_garbled = false;  ///< In the fields that may be missing.
 };
-
-/// Colour codes and the like are dropped, and noise at the end of the line.
-std::string without_escapes(std::string_view text) {
-  std::string plain;
-  for (size_t at = 0; at < text.size(); ++at) {
-    if (text.substr(at).starts_with("\x1B[")) {
-      for (at += 2; at < text.size() && text[at] < '@';) ++at;
-    } else if (text[at] != '\0') {
-      plain += text[at];
-    }
-  }
-  while (!plain.empty() && (plain.back() < ' ' || plain.back() == '?')) plain.pop_back();
-  return plain;
-}
 
 /// The last marker counts, since an earlier one on its line was cut short.
 std::optional<Event> event_in(std::string_view line, uint32_t number) {
@@ -39,7 +27,18 @@ std::optional<Event> event_in(std::string_view line, uint32_t number) {
   const auto bytes = to_number(take_word(rest));
   const auto result = to_number(take_word(rest), 16);
   if (!sequence || !block || !bytes || !result) return std::nullopt;
-  return Event{*sequence, {*block, *bytes, *result, number}};
+
+  // Other words may follow, which are not ours.
+  Event event{*sequence, {*block, *bytes, *result, number}};
+  std::string_view word = take_word(rest);
+  if (skip(word, "align=")) {
+    const uint64_t alignment = to_number(word).value_or(0);
+    event.is_garbled = *result != 0 && !std::has_single_bit(alignment);
+    if (!event.is_garbled) event.call.alignment = alignment;
+    word = take_word(rest);
+  }
+  if (skip(word, "by=")) event.caller = to_number(word, 16).value_or(0);
+  return event;
 }
 
 /// Shows `visit` each event until it returns false. A last line with no end may have been cut.
@@ -75,9 +74,11 @@ class Run {
   void play(CallLog& log, Tally& lost) && {
     if (!late_.empty()) std::ranges::stable_sort(events_, {}, &Event::sequence);
     uint64_t expected = lowest_;
-    for (const auto& [sequence, call] : events_) {
+    for (auto& [sequence, call, caller, is_garbled] : events_) {
       if (sequence != expected) lost.add(call.line, sequence - expected);
+      if (is_garbled) log.note_garbled(call.line);
       expected = sequence + 1;
+      call.caller = log.caller(caller);
       log.add(call);
     }
   }

@@ -6,6 +6,8 @@
 
 namespace tools {
 
+/// Whether any line is shaped like an operation, so that an error is one of this format.
+bool resembles_rep(std::string_view text);
 Trace parse_rep(const std::string& name, std::string_view text);
 
 /// Whether any line holds an event of kheap_format_event.
@@ -14,5 +16,16 @@ Trace parse_capture(const std::string& name, std::string_view text);
 
 bool is_mtrace(std::string_view text);
 Trace parse_mtrace(const std::string& name, std::string_view text);
+
+// Each of these is found in any line, as a capture is.
+
+bool is_mbed(std::string_view text);
+Trace parse_mbed(const std::string& name, std::string_view text);
+
+bool is_esp(std::string_view text);
+Trace parse_esp(const std::string& name, std::string_view text);
+
+bool is_valgrind(std::string_view text);
+Trace parse_valgrind(const std::string& name, std::string_view text);
 
 }  // namespace tools

@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
 #include <cstdint>
 #include <optional>
@@ -35,6 +36,37 @@ inline std::optional<uint64_t> to_number(std::string_view word, int base = 10) {
   uint64_t value = 0;
   const auto [end, error] = std::from_chars(word.begin(), word.end(), value, base);
   return error == std::errc{} && end == word.end() ? std::optional(value) : std::nullopt;
+}
+
+/// Removes `prefix` from the front of `text`, if it is there.
+inline bool skip(std::string_view& text, std::string_view prefix) {
+  const bool is_there = text.starts_with(prefix);
+  if (is_there) text.remove_prefix(prefix.size());
+  return is_there;
+}
+
+/// The same for a number, up to the first character that is no letter or digit. A null pointer may
+/// be "(nil)".
+inline std::optional<uint64_t> take_number(std::string_view& text, int base = 10) {
+  if (base == 16 && skip(text, "(nil)")) return 0;
+  const auto is_part = [](char c) { return std::isalnum(static_cast<unsigned char>(c)) != 0; };
+  const std::string_view word(text.begin(), std::ranges::find_if_not(text, is_part));
+  text.remove_prefix(word.size());
+  return to_number(word, base);
+}
+
+/// Colour codes and the like are dropped, and noise at the end of the line.
+inline std::string without_escapes(std::string_view text) {
+  std::string plain;
+  for (size_t at = 0; at < text.size(); ++at) {
+    if (text.substr(at).starts_with("\x1B[")) {
+      for (at += 2; at < text.size() && text[at] < '@';) ++at;
+    } else if (text[at] != '\0') {
+      plain += text[at];
+    }
+  }
+  while (!plain.empty() && (plain.back() <= ' ' || plain.back() == '?')) plain.pop_back();
+  return plain;
 }
 
 inline std::string message_at(const std::string& name, uint32_t line, const std::string& message) {

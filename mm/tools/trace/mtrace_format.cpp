@@ -25,6 +25,15 @@ std::optional<Record> record_in(std::string_view line) {
   return Record{sign[0], *address, *bytes};
 }
 
+/// From "@ FILE:(SYMBOL)[ADDRESS]", of which only the address is always there.
+uint32_t caller_in(std::string_view line, CallLog& log) {
+  const size_t bracket = line.rfind('[');
+  if (!line.starts_with("@ ") || bracket == std::string_view::npos) return 0;
+  std::string_view address = line.substr(bracket + 1);
+  const std::string_view file = line.substr(2, bracket - 2);
+  return log.caller(take_number(address, 16).value_or(0), file.substr(0, file.rfind(':')));
+}
+
 }  // namespace
 
 bool is_mtrace(std::string_view text) {
@@ -49,9 +58,10 @@ Trace parse_mtrace(const std::string& name, std::string_view text) {
           message_at(name, number, quoted(line) + " is not a line of an mtrace log"));
     const auto [sign, address, bytes] = *record;
     const uint64_t at_least_one = std::max<uint64_t>(bytes, 1);
+    const uint32_t caller = caller_in(line, log);
     if (sign == '<') resized = address;
-    if (sign == '>') log.add({std::exchange(resized, 0), at_least_one, address, number});
-    if (sign == '+') log.add({0, at_least_one, address, number});
+    if (sign == '>') log.add({std::exchange(resized, 0), at_least_one, address, number, 1, caller});
+    if (sign == '+') log.add({0, at_least_one, address, number, 1, caller});
     if (sign == '-') log.add({address, 0, 0, number});
     if (sign == '!') log.add({address, at_least_one, 0, number});
   }

@@ -27,12 +27,13 @@ class PlayerOn final : public Player {
   bool init(void* memory, size_t bytes) override { return heap_.init(memory, bytes); }
   kmalloc_stats stats() override { return heap_.stats(); }
 
-  void* resize(void* block, size_t bytes) override {
+  void* resize(void* block, size_t alignment, size_t bytes) override {
     if (bytes == 0) {
       heap_.deallocate(block);
       return nullptr;
     }
-    void* result = block == nullptr ? heap_.allocate(bytes) : heap_.reallocate(block, bytes);
+    void* result = block == nullptr ? heap_.allocate_aligned(alignment, bytes)
+                                    : heap_.reallocate_aligned(block, alignment, bytes);
     const auto& arena = mm::detail::core_of(heap_).arena;
     highest_break_ =
         std::max<size_t>(highest_break_, (value_of(arena.top()) - arena.first()) * Heap::alignment);
@@ -78,10 +79,12 @@ Geometry geometry_of(const Settings& settings) {
 }
 
 std::string Shortage::describe(const Trace& trace) const {
-  const uint64_t bytes = trace.operations[index].bytes;
+  const Operation& operation = trace.operations[index];
   return fmt::format(
-      "out of memory: {}{} bytes asked for; {} of {} are free, and the largest run holds {}",
-      bytes == UINT64_MAX ? "at least " : "", bytes, free, heap_bytes, largest_free);
+      "out of memory: {}{} bytes asked for{}; {} of {} are free, and the largest run holds {}",
+      operation.bytes == UINT64_MAX ? "at least " : "", operation.bytes,
+      operation.alignment > 1 ? fmt::format(", aligned to {}", operation.alignment) : "", free,
+      heap_bytes, largest_free);
 }
 
 std::unique_ptr<Player> Player::create(const Settings& settings, size_t heap_bytes,
@@ -94,7 +97,7 @@ std::unique_ptr<Player> Player::create(const Settings& settings, size_t heap_byt
 }
 
 bool Player::start_over(size_t heap_bytes) {
-  if (heap_bytes > mapped_bytes_ || !init(memory_, heap_bytes)) return false;
+  if (heap_bytes > most_bytes_ || !init(memory_, heap_bytes)) return false;
   heap_bytes_ = heap_bytes;
   next_ = highest_break_ = 0;
   std::ranges::fill(blocks_, nullptr);
@@ -110,22 +113,25 @@ std::unique_ptr<Player> Player::require(const Settings& settings, size_t heap_by
 
 Player::Player(size_t heap_bytes, const Trace& trace)
     : trace_(trace),
-      mapped_bytes_(heap_bytes),
+      most_bytes_(heap_bytes),
+      mapped_bytes_(heap_bytes + trace.alignment),
       heap_bytes_(heap_bytes),
-      memory_(mmap(nullptr, heap_bytes, PROT_READ | PROT_WRITE,
-                   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0)),
+      mapping_(mmap(nullptr, mapped_bytes_, PROT_READ | PROT_WRITE,
+                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0)),
+      memory_(mm::detail::pointer_to(
+          mm::detail::round_up<uintptr_t>(mm::detail::address_of(mapping_), trace.alignment))),
       blocks_(trace.slots) {
-  if (memory_ == MAP_FAILED)
+  if (mapping_ == MAP_FAILED)
     throw std::runtime_error(
         fmt::format("this machine is out of memory: it cannot map a heap of {} bytes", heap_bytes));
 }
 
-Player::~Player() { munmap(memory_, mapped_bytes_); }
+Player::~Player() { munmap(mapping_, mapped_bytes_); }
 
 std::optional<Shortage> Player::play_to(size_t end) {
   for (; next_ < end; ++next_) {
     const Operation& operation = trace_.operations[next_];
-    void* resized = resize(blocks_[operation.slot], operation.bytes);
+    void* resized = resize(blocks_[operation.slot], operation.alignment, operation.bytes);
     if (resized == nullptr && operation.bytes != 0) {
       const kmalloc_stats now = stats();
       return Shortage{next_, heap_bytes_, now.free, now.largest_free};

@@ -79,13 +79,15 @@ class Player {
 
  private:
   virtual bool init(void* memory, size_t bytes) = 0;
-  virtual void* resize(void* block, size_t bytes) = 0;
+  virtual void* resize(void* block, size_t alignment, size_t bytes) = 0;
   virtual kmalloc_stats stats() = 0;
 
   const Trace& trace_;
+  size_t most_bytes_;
   size_t mapped_bytes_;
   size_t heap_bytes_;
-  void* memory_;
+  void* mapping_;
+  void* memory_;  ///< As aligned as any request is.
   std::vector<void*> blocks_;
   size_t next_ = 0;
 };

@@ -28,12 +28,29 @@ struct RecordingHeader {
     }
   }
 
+  /// Counts one more operation, also in the text that `write` gave. No number ever gets shorter.
+  void count(bool has_new_id, uint64_t live_bytes, char* text) {
+    if (live_bytes > peak) std::to_chars(text, text + line_bytes - 1, peak = live_bytes);
+    if (has_new_id) increment(ids, id_digits_, text + line_bytes);
+    increment(operations, operation_digits_, text + 2 * line_bytes);
+  }
+
   void read(const char* text) {
     for (uint64_t* number : {&peak, &ids, &operations}) {
       std::from_chars(text, text + line_bytes, *number);
       text += line_bytes;
     }
   }
+
+ private:
+  /// Mostly only the last digit changes.
+  static void increment(uint64_t& number, ptrdiff_t& digits, char* line) {
+    if (++number % 10 != 0 && digits != 0) return void(++line[digits - 1]);
+    digits = std::to_chars(line, line + line_bytes - 1, number).ptr - line;
+  }
+
+  ptrdiff_t id_digits_ = 0;
+  ptrdiff_t operation_digits_ = 0;
 };
 
 }  // namespace tools

@@ -1,4 +1,5 @@
 // The .rep text format: a header of four numbers, then an operation on each line.
+#include <bit>
 #include <stdexcept>
 #include <unordered_map>
 
@@ -161,8 +162,13 @@ class Parser {
     const bool frees_null = kind == 'f' && id == "-1";
     const uint32_t slot = frees_null ? null_slot : slot_of(id);
     const uint64_t bytes = kind == 'f' ? 0 : read_size();
-    if (const std::string_view extra = lines_.word(); !extra.empty())
-      fail(fmt::format("unexpected {} after the operation", quoted(extra)));
+    std::string_view extra = lines_.word();
+    uint32_t alignment = 1;
+    if (kind != 'f' && (skip(extra, "align=") || skip(extra, "ALIGN="))) {
+      alignment = read_alignment(extra);
+      extra = lines_.word();
+    }
+    if (!extra.empty()) fail(fmt::format("unexpected {} after the operation", quoted(extra)));
 
     Slot& state = slots_[slot];
     if (kind == 'a' && state.live_since != 0)
@@ -170,7 +176,7 @@ class Parser {
     if (kind == 'f' && state.live_since == 0 && !frees_null)
       fail(fmt::format("free of id {}, which is not live", id));
     const bool lives = kind == 'a' || bytes != 0;
-    trace_.append({slot, lines_.number(), bytes}, state.bytes);
+    trace_.append({slot, lines_.number(), bytes, bytes != 0 ? alignment : 1}, state.bytes);
     state = {bytes, !lives ? 0 : state.live_since != 0 ? state.live_since : lines_.number()};
   }
 
@@ -196,6 +202,15 @@ class Parser {
     const std::string_view word = lines_.word();
     require_digits(word, "size");
     return to_number(word).value_or(UINT64_MAX);
+  }
+
+  [[nodiscard]] uint32_t read_alignment(std::string_view word) const {
+    require_digits(word, "alignment");
+    const uint64_t alignment = to_number(word).value_or(0);
+    if (!std::has_single_bit(alignment) || alignment > max_alignment)
+      fail(fmt::format("the alignment {} is not a power of two up to {}", quoted(word),
+                       max_alignment));
+    return static_cast<uint32_t>(alignment);
   }
 
   void compare_with_header() {
@@ -228,6 +243,19 @@ class Parser {
 };
 
 }  // namespace
+
+bool resembles_rep(std::string_view text) {
+  bool has_other_lines = false;
+  for (Lines lines(text); lines.next();) {
+    const std::string_view first = lines.word();
+    const std::string_view second = lines.word();
+    if (is_any_number(first) && (second.size() <= 1 || is_any_number(second))) continue;
+    if (is_any_number(second) ? first.size() <= 2 : is_operation_name(first) && second.size() <= 2)
+      return true;
+    has_other_lines = true;
+  }
+  return !has_other_lines;
+}
 
 Trace parse_rep(const std::string& name, std::string_view text) { return Parser(name, text).run(); }
 

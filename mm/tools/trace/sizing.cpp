@@ -33,9 +33,10 @@ std::optional<size_t> heap_with_capacity(const Settings& settings, uint64_t capa
 }
 
 /// The classic policies place blocks alike in every heap in which the break never meets the limit.
-/// This is the capacity for that, if there is one.
+/// This is the capacity for that, if there is one. Aligned blocks lie differently in each heap.
 std::optional<uint64_t> untroubled_capacity(const Trace& trace, const Settings& settings) {
-  if (settings.policy == mm::Policy::segregated_fit || trace.peak_bytes > mm::max_arena_bytes)
+  if (settings.policy == mm::Policy::segregated_fit || trace.peak_bytes > mm::max_arena_bytes ||
+      trace.alignment > settings.alignment)
     return std::nullopt;
   const Geometry geometry = geometry_of(settings);
   uint64_t largest = 0;

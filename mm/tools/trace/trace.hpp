@@ -16,20 +16,34 @@ struct Operation {
   uint32_t slot;
   uint32_t line;
   uint64_t bytes;  ///< UINT64_MAX stands for that or more.
+  uint32_t alignment = 1;
+  uint32_t caller = 0;  ///< Its place in the trace's list.
+};
+
+/// As much as a log says of one.
+struct Caller {
+  uint64_t address = 0;  ///< To which the call returns, or 0.
+  std::string place;     ///< The file that the address is in, or else a source line.
+
+  bool operator==(const Caller&) const = default;
 };
 
 struct Trace {
   std::string name;
   std::vector<Operation> operations;
   uint32_t slots = 0;
-  uint64_t peak_bytes = 0;  ///< The most that is asked for at one time.
-  size_t failed_calls = 0;  ///< In a log, those that found no room. They are no operations.
+  uint64_t peak_bytes = 0;         ///< The most that is asked for at one time.
+  uint32_t alignment = 1;          ///< The largest that is asked for.
+  std::vector<Caller> callers{1};  ///< The first is the unknown one.
+  size_t last_start = 0;           ///< The first operation after the last reboot.
+  size_t failed_calls = 0;         ///< In a log, those that found no room. They are no operations.
   std::vector<std::string> warnings;
 
   /// `before` is what the slot held until now.
   void append(const Operation& operation, uint64_t before) {
     live_bytes = live_bytes + operation.bytes - before;
     peak_bytes = static_cast<uint64_t>(std::clamp<Wide>(live_bytes, peak_bytes, UINT64_MAX));
+    alignment = std::max(alignment, operation.alignment);
     operations.push_back(operation);
   }
 

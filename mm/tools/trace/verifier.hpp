@@ -27,11 +27,12 @@ class Verifier {
   }
 
   /// After that call, with its result.
-  const char* receive(uint32_t slot, unsigned char* block, size_t bytes) {
+  const char* receive(uint32_t slot, unsigned char* block, size_t bytes, size_t alignment = 1) {
     const Live before = std::exchange(live_[slot], {});
     if (block == nullptr) return nullptr;
     const size_t offset = offset_of(block);
-    if (reinterpret_cast<uintptr_t>(block) % alignment_ != 0) return "a block is misaligned";
+    if (reinterpret_cast<uintptr_t>(block) % std::max(alignment, alignment_) != 0)
+      return "a block is misaligned";
     if (offset > heap_.size() || bytes > heap_.size() - offset)
       return "a block lies outside the heap";
     const Live live{block, bytes, ++stamp_};
