@@ -178,6 +178,7 @@ test_aligned() {
   is_clean_trace aligned.rep
 }
 
+# shellcheck disable=SC2016
 test_valgrind() {
   valgrind --trace-malloc=yes perl -e '$h{$_} = "x" x $_ for 1..200; print "done"' &>perl.log
   local reported
@@ -206,7 +207,7 @@ test_leaks() {
       for (int i = 0; i < 20; ++i) forget(), kfree(kmalloc(99));
     }' >leaky.c
   cc -g -no-pie "-I$root/mm/include" leaky.c "$build/mm/libmm.a" -o '[leaky]'
-  './[leaky]' >console.log
+  env './[leaky]' >console.log
   exits 0 "$kheap" leaks console.log --elf '[leaky]'
   prints '1140 bytes in 21 blocks' '^ +640 +20 +59 +2 +growing +0x[0-9a-f]+ forget at leaky.c:9$' \
     '^ +500 +1 +60 +60 +0x[0-9a-f]+ main at leaky.c:15$'
