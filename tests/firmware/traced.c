@@ -5,6 +5,8 @@
 
 #include "board.h"
 
+extern char heap_begin[], heap_end[];
+
 static void print_call(void* context, const struct kheap_event* event) {
   (void)context;
   char line[KHEAP_EVENT_LINE_BYTES];
@@ -13,7 +15,6 @@ static void print_call(void* context, const struct kheap_event* event) {
 }
 
 int main(void) {
-  extern char heap_begin[], heap_end[];
   kmalloc_init(heap_begin, (size_t)(heap_end - heap_begin));
   kheap_on_call(kmalloc_heap(), print_call, NULL);
   uint32_t random = 3;

@@ -3,6 +3,7 @@
 #include <mm/kheap.h>
 #include <mm/kmalloc.h>
 
+#include <mm/default_heap.hpp>
 #include <mm/event.hpp>
 #include <set>
 

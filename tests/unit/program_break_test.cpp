@@ -59,8 +59,8 @@ TEST_P(ProgramBreak, IsAskedOnlyForWhatIsNeeded) {
   EXPECT_EQ(source.calls, 0U);
   std::vector<void*> blocks;
   size_t used = 0;
-  for (size_t bytes = 1; void* block = allocate(bytes); bytes = bytes * 7 % 1500 + 1) {
-    blocks.push_back(block);
+  for (size_t bytes = 1; blocks.emplace_back(allocate(bytes)) != nullptr;
+       bytes = bytes * 7 % 1500 + 1) {
     used += setup.block_size(bytes);
     ASSERT_LE(source.held, used + used * 8 / 100 + 4096);
   }
