@@ -137,8 +137,7 @@ void vPortDefineHeapRegions(const HeapRegion_t* const regions) {
   open_heap(is_fresh);
 }
 
-/* The calls. Mostly they hold the heap's lock themselves, so that one turn of it also counts them.
- */
+/* The calls. Mostly they hold the heap's lock themselves, and count under it too. */
 
 #define IS_ALIGNED_ENOUGH (portBYTE_ALIGNMENT <= 2 * sizeof(void*))
 #if defined(configHEAP_CLEAR_MEMORY_ON_FREE) && configHEAP_CLEAR_MEMORY_ON_FREE == 1
