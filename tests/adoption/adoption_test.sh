@@ -99,6 +99,8 @@ test_two_files() {
   exits 0 cmake --build mm.build --target kheap_amalgamation
   mv mm.build/amalgamation/* . && rm -r mm
   local strict=(-Wall -Wextra -Wpedantic -Wcast-align=strict -Wswitch-default -Wundef -Werror)
+  exits 0 g++ -std=c++20 -ffreestanding -fno-exceptions -c kheap.cpp
+  needs_only_memory_functions kheap.o
   local flags
   read -ra flags < <(grep -m 1 -o -e '-std=c++20 .*' kheap.cpp)
   exits 0 g++ "${flags[@]}" -DMM_POLICY=segregated_fit "${strict[@]}" -c kheap.cpp
