@@ -3,12 +3,16 @@
 # shellcheck source=boot/scripts/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../boot/scripts/common.sh"
 
+need_test_libraries() {
+  need_host_tools
+  need libgtest-dev=/usr/include/gtest/gtest.h libgmock-dev=/usr/include/gmock/gmock.h \
+    librapidcheck-dev=/usr/include/rapidcheck.h
+}
+
 # configure_tests NAME CMAKE-OPTION...: clang, for libFuzzer and its quick sanitized builds.
 configure_tests() {
-  need_host_tools
-  need clang=clang++ 'libclang-rt-dev=/usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.asan-*.a' \
-    libgtest-dev=/usr/include/gtest/gtest.h libgmock-dev=/usr/include/gmock/gmock.h \
-    librapidcheck-dev=/usr/include/rapidcheck.h
+  need_test_libraries
+  need clang=clang++ 'libclang-rt-dev=/usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.asan-*.a'
   configure "$@" -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1 \
     -DCMAKE_COMPILE_WARNING_AS_ERROR=ON -DBUILD_TESTING=ON
 }
