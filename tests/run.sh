@@ -6,7 +6,8 @@ source "$(dirname "$(readlink -f "$0")")/packages.sh"
 
 need_kernel_tools
 need_grub
-need git=git pkgconf=pkg-config sqlite3=sqlite3 perl=perl jq=jq libxml2-utils=xmllint gdb=gdb valgrind=valgrind
+need make=make git=git pkgconf=pkg-config sqlite3=sqlite3 perl=perl jq=jq libxml2-utils=xmllint \
+  gdb=gdb valgrind=valgrind
 configure_tests check
 cmake --build "$root/build/check" --parallel "$(nproc)"
 ctest --test-dir "$root/build/check" --parallel "$(nproc)" --output-on-failure --no-tests=error "$@"
