@@ -73,15 +73,30 @@ static void exhaust(void) {
   printf("exhausted %u bytes\n", (unsigned)mallinfo().fordblks);
 }
 
+enum { SLOTS = 8 };
+
 struct Churn {
   uint32_t random;
   unsigned calls;
-  unsigned char* blocks[8];
+  unsigned char* blocks[SLOTS];
 };
 
+static uint32_t largest_request;
+
+/* So that no request may be refused, wherever the interrupts fall. The blocks of both callers, and
+ * the new one of an interrupted realloc, must leave a gap that holds any block. */
+static void fit_requests_to_the_heap(void) {
+  const size_t blocks = 2 * SLOTS + 1;
+  const size_t gaps = blocks + 1;
+  const size_t tag_and_rounding = 4 + alignof(max_align_t);
+  const size_t bytes = kmalloc_get_stats().largest_free / (blocks + gaps) - tag_and_rounding;
+  REQUIRE(bytes >= 64);
+  largest_request = bytes < UINT8_MAX ? bytes : UINT8_MAX; /* A block's first byte is its size. */
+}
+
 static void churn(struct Churn* self) {
-  const uint32_t slot = random_below(&self->random, 8);
-  const size_t bytes = 2 + random_below(&self->random, 250);
+  const uint32_t slot = random_below(&self->random, SLOTS);
+  const size_t bytes = 2 + random_below(&self->random, largest_request - 1);
   unsigned char* block = self->blocks[slot];
   REQUIRE(block == NULL || block[block[0] - 1] == (unsigned char)~block[0]);
   if (bytes % 3 == 0) {
@@ -105,6 +120,7 @@ int main(void) {
   use_the_library();
   use_containers();
   exhaust();
+  fit_requests_to_the_heap();
   on_timer(churn_in_handler);
   while (in_main.calls < 20000) churn(&in_main);
   on_timer(NULL);
