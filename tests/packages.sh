@@ -6,13 +6,14 @@ source "$(dirname "${BASH_SOURCE[0]}")/../boot/scripts/common.sh"
 need_test_libraries() {
   need_host_tools
   need libgtest-dev=/usr/include/gtest/gtest.h libgmock-dev=/usr/include/gmock/gmock.h \
-    librapidcheck-dev=/usr/include/rapidcheck.h
+    librapidcheck-dev=/usr/include/rapidcheck.h \
+    'libclang-rt-dev=/usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.asan-*.a'
 }
 
 # configure_tests NAME CMAKE-OPTION...: clang, for libFuzzer and its quick sanitized builds.
 configure_tests() {
   need_test_libraries
-  need clang=clang++ 'libclang-rt-dev=/usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.asan-*.a'
+  need clang=clang++
   configure "$@" -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1 \
     -DCMAKE_COMPILE_WARNING_AS_ERROR=ON -DBUILD_TESTING=ON
 }
