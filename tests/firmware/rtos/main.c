@@ -50,6 +50,28 @@ static void release(unsigned number, unsigned slot) {
   blocks[number][slot] = NULL;
 }
 
+#ifdef PORT_FIRST
+static unsigned events, locks;
+
+static void count_event(void* context, const struct kheap_event* event) {
+  (void)context, (void)event;
+  ++events;
+}
+static uintptr_t count_lock(void* context) { return (void)context, ++locks; }
+static void unlock(void* context, uintptr_t saved) { (void)context, (void)saved; }
+
+/* The port takes a shortcut while the lock is its own and there is no hook. */
+static void set_a_hook_and_then_a_lock(void) {
+  kheap_on_call(kmalloc_heap(), count_event, NULL);
+  vPortFree(pvPortMalloc(1));
+  kheap_on_call(kmalloc_heap(), NULL, NULL);
+  kheap_set_lock(kmalloc_heap(), &(struct kheap_lock){count_lock, unlock, &locks});
+  const unsigned before = suspensions;
+  vPortFree(pvPortMalloc(1));
+  CHECK(events == 2 && locks == 2 && suspensions == before);
+}
+#endif
+
 static void finish(void) {
   HeapStats_t stats;
   vPortGetHeapStats(&stats);
@@ -61,6 +83,9 @@ static void finish(void) {
 #endif
 #ifndef STARTS_THE_HEAP
   CHECK(stats.xAvailableHeapSpaceInBytes > 8192); /* More than sbrk has. */
+#endif
+#ifdef PORT_FIRST
+  set_a_hook_and_then_a_lock();
 #endif
   write(1, "PASS\n", 5);
   _exit(0);
