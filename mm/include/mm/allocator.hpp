@@ -12,7 +12,7 @@ class Allocator {
   using value_type = T;
 
   /// Uses the heap behind kmalloc.
-  Allocator() noexcept requires(__is_same(Heap, DefaultHeap)) : heap_(&default_heap) {}
+  Allocator() noexcept requires(detail::is_same<Heap, DefaultHeap>) : heap_(&default_heap) {}
 
   // NOLINTBEGIN(google-explicit-constructor): containers convert allocators implicitly.
   Allocator(Heap& heap) noexcept : heap_(&heap) {}

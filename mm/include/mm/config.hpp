@@ -2,7 +2,10 @@
 #pragma once
 
 // A missing file stops the compiler at once, where #error would be followed by many more.
-#if __cplusplus < 202002L
+// Clang 13 is not tested, but has all that is needed. GCC 10 gives C++20 a provisional number.
+#if defined(__clang__) ? __clang_major__ < 13 : __GNUC__ < 10
+#include <kheap needs GCC 10 or clang 14, or a newer one>
+#elif __cplusplus <= 201703L
 #include <kheap needs C++20, so compile it with -std=c++20>
 #elif __SIZEOF_INT__ < 4 || __SIZEOF_POINTER__ < 4
 #include <kheap needs a 32-bit or 64-bit target, and this one is 16-bit>

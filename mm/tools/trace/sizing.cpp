@@ -140,7 +140,8 @@ RobsonBound find_robson_bound(const Trace& trace, const Settings& settings) {
   }
   // J. M. Robson, "Worst case fragmentation of first fit and best fit storage allocation
   // strategies", 1977: the peak times 1 + log2 of the largest block, counted in granules.
-  const uint64_t factor = 1 + std::bit_width(bound.largest / settings.alignment - 1);
+  const auto factor =
+      1 + static_cast<uint64_t>(std::bit_width(bound.largest / settings.alignment - 1));
   if (const auto bytes = heap_with_capacity(settings, bound.peak * factor + index_step))
     bound.heap_bytes = bytes;
   return bound;
