@@ -112,11 +112,11 @@ static void open_heap(bool takes_sbrk) {
   kheap_port_offer_lock(&lock);
   kheap_port_offer_handler(assert_on_error);
   if (takes_sbrk && kheap_port_join_libc != NULL) kheap_port_join_libc();
-  __atomic_store_n(&started, true, __ATOMIC_RELEASE);
+  MM_ATOMIC_STORE(started, true, __ATOMIC_RELEASE);
 }
 
 void kheap_port_start_rtos(void) {
-  if (__atomic_load_n(&started, __ATOMIC_ACQUIRE)) return;
+  if (MM_ATOMIC_LOAD(started, __ATOMIC_ACQUIRE)) return;
   suspend(NULL);
   if (!started) {
     const bool is_fresh = !kheap_port_has_memory();
@@ -260,8 +260,8 @@ void vPortGetHeapStats(HeapStats_t* stats) {
   kheap_port_start_rtos();
   *stats = (HeapStats_t){.xMinimumEverFreeBytesRemaining = xPortGetMinimumEverFreeHeapSize()};
   kheap_walk(kmalloc_heap(), tally, stats);
-  stats->xNumberOfSuccessfulAllocations = __atomic_load_n(&allocations, __ATOMIC_RELAXED);
-  stats->xNumberOfSuccessfulFrees = __atomic_load_n(&frees, __ATOMIC_RELAXED);
+  stats->xNumberOfSuccessfulAllocations = MM_ATOMIC_LOAD(allocations, __ATOMIC_RELAXED);
+  stats->xNumberOfSuccessfulFrees = MM_ATOMIC_LOAD(frees, __ATOMIC_RELAXED);
 }
 #endif
 
