@@ -11,6 +11,11 @@ elseif(KHEAP_INSTRUMENT STREQUAL fuzz)
   list(APPEND instrument -fsanitize=fuzzer-no-link -O1)
 endif()
 
+# CTest's own limit would miss a process whose parent has gone.
+function(add_limited_test name)
+  add_test(NAME ${name} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/within.sh" 300 ${ARGN})
+endfunction()
+
 set(top "${PROJECT_SOURCE_DIR}")
 include_directories(. "${top}" "${top}/mm/include")
 get_target_property(mm_sources mm SOURCES)
@@ -39,7 +44,7 @@ add_executable(unit_tests ${unit_sources})
 target_link_libraries(unit_tests PRIVATE subjects GTest::gmock GTest::gtest_main rapidcheck)
 set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
 foreach(shard RANGE 3)
-  add_test(NAME unit.${shard} COMMAND unit_tests --gtest_brief=1)
+  add_limited_test(unit.${shard} $<TARGET_FILE:unit_tests> --gtest_brief=1)
   set_tests_properties(unit.${shard} PROPERTIES
     ENVIRONMENT "GTEST_TOTAL_SHARDS=4;GTEST_SHARD_INDEX=${shard}")
 endforeach()
@@ -47,37 +52,37 @@ endforeach()
 add_executable(exhaustive_test exhaustive/exhaustive_test.cpp)
 target_compile_options(exhaustive_test PRIVATE -O1)
 target_link_libraries(exhaustive_test PRIVATE GTest::gtest_main)
-add_test(NAME exhaustive COMMAND exhaustive_test)
+add_limited_test(exhaustive $<TARGET_FILE:exhaustive_test>)
 
 add_executable(overruns_test overruns/overruns_test.cpp)
 target_compile_options(overruns_test PRIVATE -O2)
 target_link_libraries(overruns_test PRIVATE GTest::gtest_main)
-add_test(NAME overruns COMMAND overruns_test)
+add_limited_test(overruns $<TARGET_FILE:overruns_test>)
 
 add_executable(guarantees_test
   guarantees/deployments.cpp guarantees/interrupts_test.cpp guarantees/slips_test.cpp ../mm/src/errors.cpp)
 target_compile_options(guarantees_test PRIVATE -O2)
 target_link_libraries(guarantees_test PRIVATE GTest::gtest_main)
-add_test(NAME interrupts COMMAND guarantees_test --gtest_brief=1 --gtest_filter=Interrupts.*)
-add_test(NAME slips COMMAND guarantees_test --gtest_brief=1 --gtest_filter=Slips.*)
+add_limited_test(interrupts $<TARGET_FILE:guarantees_test> --gtest_brief=1 --gtest_filter=Interrupts.*)
+add_limited_test(slips $<TARGET_FILE:guarantees_test> --gtest_brief=1 --gtest_filter=Slips.*)
 
 add_executable(threads_test threads/threads_test.cpp ../mm/src/pages.cpp ../mm/src/slab_cache.cpp)
 target_compile_options(threads_test PRIVATE -fsanitize=thread)
 target_link_options(threads_test PRIVATE -fsanitize=thread)
 target_link_libraries(threads_test PRIVATE GTest::gtest_main)
-add_test(NAME threads COMMAND threads_test)
+add_limited_test(threads $<TARGET_FILE:threads_test>)
 
 add_executable(interleavings_test threads/interleavings_test.cpp)
 target_compile_options(interleavings_test PRIVATE -O1)
 target_link_libraries(interleavings_test PRIVATE GTest::gtest_main)
-add_test(NAME interleavings COMMAND interleavings_test)
+add_limited_test(interleavings $<TARGET_FILE:interleavings_test>)
 
 set(policies next_fit first_fit best_fit worst_fit segregated_fit)
 
 # The boot tests share one cross build. They start first, since they take longest in a row.
 function(add_boot_test name)
-  add_test(NAME boot.${name} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/boot/boot_test.sh" ${ARGN})
-  set_tests_properties(boot.${name} PROPERTIES RESOURCE_LOCK kernel COST 100 TIMEOUT 300)
+  add_limited_test(boot.${name} "${CMAKE_CURRENT_SOURCE_DIR}/boot/boot_test.sh" ${ARGN})
+  set_tests_properties(boot.${name} PROPERTIES RESOURCE_LOCK kernel COST 100)
 endfunction()
 foreach(case options pages policies grub bare_machine machines stray_flags debugger debugger_script
     runtime failures top_of_memory misuse smp inline_lock)
@@ -89,8 +94,12 @@ foreach(policy ${policies})
 endforeach()
 
 foreach(case installed subdirectory fetched makefile sanitized two_files lock_header unsupported
-    bad_settings)
-  add_test(NAME adoption.${case} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/adoption/adoption_test.sh" ${case})
+    bad_settings fixed_settings port_in_a_library flags_for_c_alone)
+  add_limited_test(adoption.${case} "${CMAKE_CURRENT_SOURCE_DIR}/adoption/adoption_test.sh" ${case})
+endforeach()
+
+foreach(case time_limit warnings)
+  add_limited_test(harness.${case} "${CMAKE_CURRENT_SOURCE_DIR}/harness_test.sh" ${case})
 endforeach()
 
 add_executable(probe tools/probe.cpp)
@@ -99,8 +108,8 @@ set(tools_test "${CMAKE_CURRENT_SOURCE_DIR}/tools/tools_test.sh" "${PROJECT_BINA
 foreach(case preload passing_through recording recording_in_trouble library_beside
     replay too_many_operations size aligned margins robson inputs valgrind
     leaks map installed)
-  add_test(NAME tools.${case} COMMAND ${tools_test} ${case})
+  add_limited_test(tools.${case} ${tools_test} ${case})
 endforeach()
 foreach(policy ${policies})
-  add_test(NAME tools.${policy} COMMAND ${tools_test} programs ${policy})
+  add_limited_test(tools.${policy} ${tools_test} programs ${policy})
 endforeach()

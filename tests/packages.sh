@@ -2,6 +2,8 @@
 # The set-up that the test commands share.
 # shellcheck source=boot/scripts/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../boot/scripts/common.sh"
+# shellcheck source=tests/warnings.sh
+source "$root/tests/warnings.sh"
 
 need_test_libraries() {
   need_host_tools
@@ -15,5 +17,5 @@ configure_tests() {
   need_test_libraries
   need clang=clang++
   configure "$@" -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1 \
-    -DCMAKE_COMPILE_WARNING_AS_ERROR=ON -DBUILD_TESTING=ON
+    "-DCMAKE_COMPILE_WARNING_AS_ERROR=$warnings_as_errors" -DBUILD_TESTING=ON
 }

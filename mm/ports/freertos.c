@@ -33,6 +33,8 @@
 #define QUOTED(...) #__VA_ARGS__
 #define IS_TRACED (sizeof TEXT_OF(traceMALLOC(block, bytes) traceFREE(block, bytes)) > 2)
 
+void kheap_port_freertos(void) {}
+
 /* The state. */
 
 #if defined(configTOTAL_HEAP_SIZE) && configKHEAP_USE_ARRAY == 1

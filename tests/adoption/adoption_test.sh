@@ -6,19 +6,12 @@ cp -r "$root/mm" "$root"/tests/adoption/{c,cpp,freertos} .
 
 # build SOURCE CMAKE-OPTION...: into SOURCE.build
 build() {
-  exits 0 cmake -S "$1" -B "$1.build" -G Ninja "${@:2}"
+  exits 0 cmake -S "$1" -B "$1.build" -G Ninja "-DCMAKE_COMPILE_WARNING_AS_ERROR=$warnings_as_errors" "${@:2}"
   exits 0 cmake --build "$1.build"
 }
 
-# needs_only_memory_functions FILE: the object leaves nothing else undefined.
-needs_only_memory_functions() {
-  exits 0 nm --undefined-only --just-symbols "$1"
-  output=$(grep -vxE 'mem(cpy|move|set)' <<<"$output" || true)
-  [[ -z $output ]] || fail 'the library needs more than memcpy, memmove and memset'
-}
-
 test_installed() {
-  build mm -DMM_POLICY=segregated_fit -DMM_ALIGNMENT=32 -DCMAKE_COMPILE_WARNING_AS_ERROR=ON
+  build mm -DMM_POLICY=segregated_fit -DMM_ALIGNMENT=32
   exits 0 cmake --install mm.build --prefix "$PWD/first"
   rm -r mm mm.build
   mv first moved
@@ -79,7 +72,7 @@ test_makefile() {
   needs_only_memory_functions kheap.o
   rm kheap.o
   exits 0 clang++ --target=i686-elf -std=c++20 -O1 -ffreestanding -fno-exceptions -fno-rtti -nostdinc++ \
-    -Wall -Wextra -Werror -DMM_POLICY=best_fit -DMM_CHECKS=full -Imm/include -c mm/src/*.cpp
+    -Wall -Wextra "$werror" -DMM_POLICY=best_fit -DMM_CHECKS=full -Imm/include -c mm/src/*.cpp
   exits 0 ld -m elf_i386 -r ./*.o -o clang.out
   needs_only_memory_functions clang.out
 }
@@ -98,7 +91,7 @@ test_two_files() {
   exits 0 cmake -S mm -B mm.build -G Ninja
   exits 0 cmake --build mm.build --target kheap_amalgamation
   mv mm.build/amalgamation/* . && rm -r mm
-  local strict=(-Wall -Wextra -Wpedantic -Wcast-align=strict -Wswitch-default -Wundef -Werror)
+  local strict=(-Wall -Wextra -Wpedantic -Wcast-align=strict -Wswitch-default -Wundef "$werror")
   exits 0 g++ -std=c++20 -ffreestanding -fno-exceptions -c kheap.cpp
   needs_only_memory_functions kheap.o
   local flags
@@ -161,6 +154,14 @@ test_unsupported() {
     holds test "$(grep -c 'error:' <<<"$output")" = 1
     prints 'error: kheap needs C\+\+20'
   done
+  local old
+  for old in 'g++ -U__GNUC__ -D__GNUC__=9' 'clang++ -U__clang_major__ -D__clang_major__=12'; do
+    # shellcheck disable=SC2086 # a command with its flags
+    exits 1 $old -std=c++17 -ffreestanding -Imm/include -fsyntax-only mm/src/kmalloc.cpp
+    prints 'error: .?kheap needs GCC 10 or clang 14'
+    CXX=$old exits 1 cmake -S mm -B "${old%% *}" -G Ninja
+    prints 'kheap needs GCC 10 or clang 14, or a newer one, and this is (GNU 9|Clang 12)'
+  done
   exits 1 clang++ --target=msp430 -std=c++20 -ffreestanding -Imm/include -fsyntax-only mm/src/kmalloc.cpp
   prints 'error: .kheap needs a 32-bit or 64-bit target' '^1 error generated'
 }
@@ -172,6 +173,54 @@ test_bad_settings() {
   prints "MM_ALIGNMENT is '24', but must be a power of two from 16"
   exits 1 cmake -S mm -B three -G Ninja -DMM_LOCK_HEADER=/no/such.h
   prints "MM_LOCK_HEADER is '/no/such.h', but there is no such file"
+}
+
+# project LINE...: a stranger's project in C, in the folder `own`.
+project() {
+  mkdir -p own
+  printf '%s\n' 'cmake_minimum_required(VERSION 3.21)' 'project(own C)' "$@" >own/CMakeLists.txt
+}
+
+# An installed library cannot follow another setting, whether that is CMake's or a macro.
+test_fixed_settings() {
+  build mm -DMM_POLICY=best_fit -DCMAKE_BUILD_TYPE=Debug
+  exits 0 cmake --install mm.build --prefix "$PWD/prefix"
+  project 'find_package(kheap REQUIRED)'
+  local setting compile=(cc -Iprefix/include -Wall -Wundef -pedantic -fsyntax-only c/main.c)
+  local as_built=(-DMM_POLICY=best_fit -DMM_CHECKS=pointers -DMM_ALIGNMENT=16)
+  exits 0 cmake -S own -B same -G Ninja "-DCMAKE_PREFIX_PATH=$PWD/prefix" "${as_built[@]}"
+  [[ $output != *Warning* ]] || fail 'the same settings are no reason to warn'
+  exits 0 "${compile[@]}" "${as_built[@]}"
+  [[ $output != *'installed kheap'* ]] || fail 'the same macros are no reason to warn'
+  for setting in MM_POLICY=next_fit MM_CHECKS=full MM_ALIGNMENT=32 MM_LOCK_HEADER=lock.h; do
+    exits 0 cmake -S own -B "$setting" -G Ninja "-DCMAKE_PREFIX_PATH=$PWD/prefix" "-D$setting"
+    prints 'CMake Warning' "${setting%=*} is '${setting#*=}', but the installed kheap"
+    exits 0 "${compile[@]}" "-D$setting"
+    prints "warning: .*the installed kheap was built with(out)? ${setting%=*}"
+  done
+  exits 0 c++ -std=c++20 -Iprefix/include -fsyntax-only -include mm/default_heap.hpp -x c++ - \
+    <<<'static_assert(mm::DefaultHeap::policy == mm::Policy::best_fit);'
+}
+
+# Only a later library calls the port, as the C library calls malloc.
+test_port_in_a_library() {
+  project 'add_subdirectory(../mm mm)' 'include_directories(../freertos)' \
+    'add_library(board STATIC board.c)' 'target_link_libraries(board PRIVATE kheap::freertos)' \
+    'add_library(tasks STATIC ../freertos/main.c)' \
+    'add_executable(firmware board.c)' 'target_link_libraries(firmware PRIVATE board tasks)'
+  echo 'void start_board(void) {}' >own/board.c
+  build own
+  exits 0 own.build/firmware
+}
+
+test_flags_for_c_alone() {
+  project 'set(CMAKE_C_FLAGS "-O1 -mcmodel=large -march=core2")' 'add_subdirectory(../mm mm)' \
+    "target_compile_options(mm PRIVATE \${FLAGS})"
+  exits 0 cmake -S own -B own.build -G Ninja -DCMAKE_CXX_FLAGS=-march=core2
+  output=$(tr -s ' \n' ' ' <<<"$output")
+  prints 'CMake Warning.* does not get these from CMAKE_C_FLAGS: -mcmodel=large\. '
+  exits 0 cmake own.build -DFLAGS=-mcmodel=large
+  [[ $output != *Warning* ]] || fail 'the library has both flags'
 }
 
 "test_$1"

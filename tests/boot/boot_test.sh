@@ -62,7 +62,7 @@ test_smp() {
       'processor 0 got 12[0-9]{4} of' 'whole again'
   done
   prints '[1-9][0-9]* waits for a lock'
-  exits 35 timeout 60 qemu-system-i386 -smp 2 -nodefaults -display none -nic none -serial stdio \
+  exits 35 within 60 qemu-system-i386 -smp 2 -nodefaults -display none -nic none -serial stdio \
     -device isa-debug-exit,iobase=0xf4 -kernel "$root/build/i686/kernel.elf" -append 'smp cpus=3' </dev/null
   prints '^FAIL: only 2 of 3 processors started'
 }
@@ -111,7 +111,7 @@ test_bare_machine() {
       if tr -d '\7' <screen | grep -q PASS; then break; fi
     done 2>/dev/null
     printf 'info registers\nquit\n'
-  } | qemu-system-i386 -nodefaults -vga std -display none -nic none -no-reboot -monitor stdio \
+  } | within 60 qemu-system-i386 -nodefaults -vga std -display none -nic none -no-reboot -monitor stdio \
     -kernel "$root/build/i686/kernel.elf" -append misuse >monitor
   output=$(tr -d '\7' <screen | fold -w 80 && echo && cat monitor)
   prints '^kheap: misuse' '^double free' '^PASS' 'HLT=1'
@@ -119,7 +119,7 @@ test_bare_machine() {
 
 # on_machine STATUS QEMU-OPTION...: boots the kernel as a user would. 33 is PASS, and 35 FAIL.
 on_machine() {
-  exits "$1" timeout 60 qemu-system-i386 -nodefaults -display none -nic none -no-reboot -serial stdio \
+  exits "$1" within 60 qemu-system-i386 -nodefaults -display none -nic none -no-reboot -serial stdio \
     -device isa-debug-exit,iobase=0xf4 -kernel vmkheap "${@:2}" </dev/null
   output=${output//$'\r'/}
 }
@@ -158,7 +158,7 @@ test_machines() {
 # A loader may leave any flag set but IF and VM.
 test_stray_flags() {
   passes
-  exits 0 timeout 60 gdb -batch -nx "$root/build/i686/kernel.elf" -ex "target remote | exec qemu-system-i386 \
+  exits 0 within 60 gdb -batch -nx "$root/build/i686/kernel.elf" -ex "target remote | exec qemu-system-i386 \
     -nodefaults -display none -nic none -no-reboot -serial file:log -device isa-debug-exit,iobase=0xf4 \
     -kernel '$root/build/i686/kernel.elf' -gdb stdio -S" \
     -ex 'hbreak _start' -ex continue -ex "set \$eflags = 0x47cd7" -ex delete -ex continue -ex 'echo done\n'
@@ -169,24 +169,25 @@ test_stray_flags() {
 test_debugger() {
   "$boot" --gdb --timeout 120 >log 2>&1 &
   until grep -q 'target remote' log; do kill -0 $! && sleep 0.1; done
-  exits 0 gdb -batch -nx "$root/build/kernel.elf" -ex 'target remote 127.0.0.1:1234' \
+  exits 0 within 60 gdb -batch -nx "$root/build/kernel.elf" -ex 'target remote 127.0.0.1:1234' \
     -ex 'hbreak kmalloc' -ex continue -ex backtrace
   prints '#0 +kmalloc'
   holds wait $!
 }
 
 # The script's listing must equal the kernel's own walk of a heap with several regions.
+# It kills the machine, since gdb would otherwise wait for QEMU to end.
 test_debugger_script() {
   local setting
   for setting in --checks=pointers --checks=none; do
     passes "$scenarios/listing.cpp" --policy segregated_fit $setting
     local expected
     expected=$(grep -E '^0x|live blocks' <<<"$output")
-    exits 0 timeout 60 gdb -batch -nx "$root/build/i686/kernel.elf" -x "$root/mm/tools/kheap.gdb" \
+    exits 0 within 60 gdb -batch -nx "$root/build/i686/kernel.elf" -x "$root/mm/tools/kheap.gdb" \
       -ex "target remote | exec qemu-system-i386 -nodefaults -display none -nic none -no-reboot \
         -kernel '$root/build/i686/kernel.elf' -append listing -gdb stdio -S" \
       -ex 'set may-call-functions off' -ex 'hbreak kmalloc_check' -ex continue -ex kheap-blocks \
-      -ex "kheap-stats &'mm::default_heap'" -ex 'echo end\n'
+      -ex "kheap-stats &'mm::default_heap'" -ex kill -ex 'echo end\n'
     [[ $(grep -E '^0x.*(used|free)$|live blocks' <<<"$output" | uniq) == "$expected" ]] || fail "it should be: $expected"
   done
 }

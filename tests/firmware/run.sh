@@ -23,7 +23,7 @@ declare -A libraries=([cortex-m3]=newlib [cortex-m0]=newlib-nano [rv32]=picolibc
 # configure_board POLICY HEAP-BYTES [LOCK-HEADER] [OPTIMISATION]: for $board, in a folder of that name.
 configure_board() {
   exits 0 cmake -S "$root/tests/firmware" -B "$board" -G Ninja "-DBOARD=$board" "-DMM_POLICY=$1" "-DHEAP_BYTES=$2" \
-    "-DMM_LOCK_HEADER=${3-}" "-DOPTIMISE=${4--Os}"
+    "-DMM_LOCK_HEADER=${3-}" "-DOPTIMISE=${4--Os}" "-DCMAKE_COMPILE_WARNING_AS_ERROR=$warnings_as_errors"
 }
 
 # boots STATUS PROGRAM: builds it first.
@@ -31,7 +31,7 @@ boots() {
   local machine
   exits 0 cmake --build "$board" --target "$2"
   read -ra machine <<<"${machines[$board]}"
-  exits "$1" timeout 120 "${machine[@]}" -display none -nic none -monitor none -serial none \
+  exits "$1" within 120 "${machine[@]}" -display none -nic none -monitor none -serial none \
     -semihosting-config enable=on,target=native -kernel "$board/$2" </dev/null
   output=$(grep -v 'warning: nic' <<<"$output" || true)
 }
@@ -67,6 +67,7 @@ for board in cortex-m3 cortex-m0 rv32; do
     boots 0 program
     prints '^printed 42' '^exhausted [0-9]{4,5} bytes' "calls in the timer's interrupt" '^PASS'
     [[ $board == rv32 ]] || prints '^containers hold 10 names'
+    boots 0 indirect
     passes program_lto grows shares_sbrk finds_a_full_heap names_the_caller
     [[ $board == rv32 ]] || passes rtos_{task_first,malloc_first,port_first,by_regions,own_heap}
     report "\`$policy\`" kheap

@@ -16,7 +16,8 @@ cd "$root/build/fuzz"
 
 fuzz() {
   mkdir -p "corpus/$2"
-  if "tests/fuzz_$2" "-max_total_time=$1" -timeout=20 -max_len=2048 "corpus/$2" 2>"$2.log"; then
+  if "$root/tests/within.sh" $(($1 + 300)) \
+    "tests/fuzz_$2" "-max_total_time=$1" -timeout=20 -max_len=2048 "corpus/$2" 2>"$2.log"; then
     echo "$2: $(tail -n 1 "$2.log")"
   else
     tail -n 40 "$2.log"
@@ -24,4 +25,5 @@ fuzz() {
   fi
 }
 export -f fuzz
+export root
 printf '%s\n' "${fuzzers[@]}" | xargs -P 2 -n 1 bash -c 'fuzz "$@"' _ "$seconds"

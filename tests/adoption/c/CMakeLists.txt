@@ -15,5 +15,5 @@ else()
 endif()
 
 add_executable(main main.c)
-target_compile_options(main PRIVATE -std=c99 -pedantic-errors -Wall -Wextra -Werror)
+target_compile_options(main PRIVATE -std=c99 -pedantic-errors -Wall -Wextra)
 target_link_libraries(main PRIVATE kheap::mm)
