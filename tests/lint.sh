@@ -39,6 +39,7 @@ tidy() {
     mm/ports/newlib.c | tests/firmware/*.c)
       flags=(--target=thumbv7m-none-eabi -DCASE=grows -D_GNU_SOURCE -Imm/include -isystem /usr/include/newlib)
       ;;
+    tests/toolchains/*.c) flags=(-std=c99 -ffreestanding -Imm/include) ;;
     *.c) flags=(-std=c99 -Imm/include) ;;
     boot/* | kernel/* | tests/boot/* | tests/bench/measure.cpp | tests/bench/deployed.cpp | tests/bench/fixed_sizes.cpp)
       flags+=(--target=i686-elf -ffreestanding -fno-exceptions -nostdinc++)
