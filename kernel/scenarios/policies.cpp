@@ -1,4 +1,6 @@
 // One workload under each placement policy, with the heap maps side by side.
+#include <mm/kmalloc.h>
+
 #include <mm/heap.hpp>
 
 #include "kernel/heap_map.hpp"
@@ -10,14 +12,14 @@ namespace kernel {
 namespace {
 
 constexpr size_t rounds = 3000;
+constexpr size_t arena_bytes = 64 * 1024;
 
-alignas(16) uint8_t arena[64 * 1024];
 Stamped slots[100];
 
 template <mm::Policy Policy>
-void show(uint32_t seed) {
+void show(void* arena, uint32_t seed) {
   mm::Heap<Policy> heap;
-  require(heap.init(arena, sizeof(arena)), "the arena was refused");
+  require(heap.init(arena, arena_bytes), "the arena was refused");
   heap.on_error(panic_on_error);
   const auto release = [&](Stamped& block) {
     block.verify();
@@ -43,13 +45,15 @@ void show(uint32_t seed) {
 }
 
 void run(const Launch& launch) {
-  log("%zu blocks of random sizes and lifetimes, in %zu bytes", rounds, sizeof(arena));
+  log("%zu blocks of random sizes and lifetimes, in %zu bytes", rounds, arena_bytes);
   log("%-14s  %-48s  %6s %s", "", "# used   . free   + both", "used", "largest");
-  show<mm::Policy::next_fit>(launch.seed);
-  show<mm::Policy::first_fit>(launch.seed);
-  show<mm::Policy::best_fit>(launch.seed);
-  show<mm::Policy::worst_fit>(launch.seed);
-  show<mm::Policy::segregated_fit>(launch.seed);
+  void* arena = kmalloc_aligned(16, arena_bytes);
+  show<mm::Policy::next_fit>(arena, launch.seed);
+  show<mm::Policy::first_fit>(arena, launch.seed);
+  show<mm::Policy::best_fit>(arena, launch.seed);
+  show<mm::Policy::worst_fit>(arena, launch.seed);
+  show<mm::Policy::segregated_fit>(arena, launch.seed);
+  kfree(arena);
 }
 
 const Scenario scenario("policies", run);
