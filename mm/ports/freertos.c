@@ -10,7 +10,7 @@
 #include "task.h"
 #undef MPU_WRAPPERS_INCLUDED_FROM_API_FILE
 
-/* What this build of the kernel has. */
+/* These find out what this build of the kernel has. */
 
 #ifdef tskKERNEL_VERSION_MAJOR
 #define IS_OLDER_THAN(major, minor) \
@@ -109,21 +109,21 @@ static bool add_memory(void* memory, size_t bytes) {
 }
 
 /* A heap that the program has started is left to the memory that it was given. */
-static void open_heap(bool takes_sbrk) {
+static void finish_start(bool takes_sbrk) {
   static const struct kheap_lock lock = {suspend, resume, &started};
   kheap_port_offer_lock(&lock);
   kheap_port_offer_handler(assert_on_error);
-  if (takes_sbrk && kheap_port_join_libc != NULL) kheap_port_join_libc();
+  if (takes_sbrk && kheap_port_add_libc_memory != NULL) kheap_port_add_libc_memory();
   MM_ATOMIC_STORE(started, true, __ATOMIC_RELEASE);
 }
 
-void kheap_port_start_rtos(void) {
+void kheap_port_start(void) {
   if (MM_ATOMIC_LOAD(started, __ATOMIC_ACQUIRE)) return;
   suspend(NULL);
   if (!started) {
     const bool is_fresh = !kheap_port_has_memory();
     if (ARRAY_BYTES != 0) add_memory(ARRAY, ARRAY_BYTES);
-    open_heap(is_fresh);
+    finish_start(is_fresh);
   }
   resume(NULL, 0);
 }
@@ -136,10 +136,11 @@ void vPortDefineHeapRegions(const HeapRegion_t* const regions) {
     configASSERT(is_added);
     (void)is_added;
   }
-  open_heap(is_fresh);
+  finish_start(is_fresh);
 }
 
-/* The calls. Mostly they hold the heap's lock themselves, and count under it too. */
+/* The calls. Mostly the heap's lock is this port's own and nothing is traced. Then they suspend the
+ * scheduler directly, and count the call meanwhile. Otherwise the heap does the locking. */
 
 #define IS_ALIGNED_ENOUGH (portBYTE_ALIGNMENT <= 2 * sizeof(void*))
 #if defined(configHEAP_CLEAR_MEMORY_ON_FREE) && configHEAP_CLEAR_MEMORY_ON_FREE == 1
@@ -150,7 +151,7 @@ void vPortDefineHeapRegions(const HeapRegion_t* const regions) {
 
 void vApplicationMallocFailedHook(void); /* NOLINT: before version 11, no header declares it. */
 
-#define may_hold_lock() (kheap_port_lock_context() == &started)
+#define may_lock_directly() (kheap_port_lock_context() == &started)
 
 static void count(size_t* calls) {
   taskENTER_CRITICAL();
@@ -158,9 +159,9 @@ static void count(size_t* calls) {
   taskEXIT_CRITICAL();
 }
 
-__attribute__((noinline)) static void* allocate_unheld(size_t bytes, const void* caller) {
-  kheap_port_start_rtos();
-  void* block = IS_ALIGNED_ENOUGH ? kheap_port_alloc_unheld(bytes, caller)
+__attribute__((noinline)) static void* allocate_by_heaps_lock(size_t bytes, const void* caller) {
+  kheap_port_start();
+  void* block = IS_ALIGNED_ENOUGH ? kheap_port_alloc(bytes, caller)
                                   : kheap_port_alloc_aligned(portBYTE_ALIGNMENT, bytes, caller);
   if (block != NULL) count(&allocations);
   if (IS_TRACED) {
@@ -174,17 +175,17 @@ __attribute__((noinline)) static void* allocate_unheld(size_t bytes, const void*
 
 __attribute__((always_inline)) static inline void* allocate(size_t bytes, const void* caller) {
   void* block = NULL;
-  const bool is_held = !IS_TRACED && IS_ALIGNED_ENOUGH && may_hold_lock();
-  if (is_held) {
+  const bool is_direct = !IS_TRACED && IS_ALIGNED_ENOUGH && may_lock_directly();
+  if (is_direct) {
     vTaskSuspendAll();
-    block = kheap_port_alloc_held(bytes, caller);
+    block = kheap_port_alloc_locked(bytes, caller);
     if (block != NULL) ++allocations;
     (void)xTaskResumeAll();
     if (block != NULL) return block;
   }
-  if (!is_held || !started) block = allocate_unheld(bytes, caller);
+  if (!is_direct || !started) block = allocate_by_heaps_lock(bytes, caller);
   if (block == NULL) {
-    configASSERT(kheap_port_has_memory() || kheap_port_join_libc != NULL);
+    configASSERT(kheap_port_has_memory() || kheap_port_add_libc_memory != NULL);
 #if configUSE_MALLOC_FAILED_HOOK == 1
     vApplicationMallocFailedHook();
 #endif
@@ -202,7 +203,7 @@ void* pvPortCalloc(size_t elements, size_t bytes) {
 }
 
 /* It is traced while it is still the caller's, so before another task can get it. */
-__attribute__((noinline)) static void free_unheld(void* block, const void* caller) {
+__attribute__((noinline)) static void free_by_heaps_lock(void* block, const void* caller) {
   if (IS_TRACED) {
     const size_t bytes = kheap_size(kmalloc_heap(), block);
     if (bytes == 0) return; /* It has been reported. */
@@ -216,19 +217,19 @@ __attribute__((noinline)) static void free_unheld(void* block, const void* calle
 
 void vPortFree(void* block) {
   if (block == NULL) return;
-  if (!IS_TRACED && !CLEARS && may_hold_lock()) {
+  if (!IS_TRACED && !CLEARS && may_lock_directly()) {
     vTaskSuspendAll();
-    if (kheap_port_free_held(block) > 0) ++frees;
+    if (kheap_port_free_locked(block)) ++frees;
     (void)xTaskResumeAll();
   } else {
-    free_unheld(block, __builtin_return_address(0));
+    free_by_heaps_lock(block, __builtin_return_address(0));
   }
 }
 
 /* These two take no lock, so they cannot start the heap, and count the array as it will be. */
 
 static size_t bytes_to_come(void) {
-  PRIVILEGED_DATA static volatile size_t room; /* Too slow to work out in every interrupt. */
+  PRIVILEGED_DATA static volatile size_t room; /* It takes too long to work out each time. */
   if (ARRAY_BYTES == 0 || kheap_port_has_memory()) return 0;
   if (room == 0) room = kheap_port_room_in(ARRAY, ARRAY_BYTES);
   return room;
@@ -259,7 +260,7 @@ static void tally(void* context, const struct kheap_block* block) {
 }
 
 void vPortGetHeapStats(HeapStats_t* stats) {
-  kheap_port_start_rtos();
+  kheap_port_start();
   *stats = (HeapStats_t){.xMinimumEverFreeBytesRemaining = xPortGetMinimumEverFreeHeapSize()};
   kheap_walk(kmalloc_heap(), tally, stats);
   stats->xNumberOfSuccessfulAllocations = MM_ATOMIC_LOAD(allocations, __ATOMIC_RELAXED);

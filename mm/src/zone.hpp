@@ -1,6 +1,9 @@
-// One range of pages as a buddy system, kept outside the pages themselves.
+// A zone is one range of pages, run as a buddy system. Its records lie outside the pages.
 //
-// Each aligned block of 2^N pages has a number: first all those of order 0, then of order 1, and
+// A block of order N is 2^N pages, aligned to its size. Its buddy is the other half of the block of
+// order N + 1 that holds it, and two free buddies merge.
+//
+// Each possible block has a number: first come all those of order 0, then those of order 1, and
 // so on. A BitTree holds the free blocks that cannot merge, so its next member from the start of
 // an order is the lowest of that order. A byte per page gives the order of the taken block that
 // starts there.
@@ -18,7 +21,7 @@ class Zone {
   static constexpr uint32_t max_pages = uint32_t{1} << 28;
   static constexpr uint32_t no_order = 32;
 
-  /// Enough for this object and what follows it.
+  /// Returns the room for this object and for the records that follow it.
   static constexpr size_t bytes_for(size_t pages) {
     return sizeof(Zone) + round_up<size_t>(pages, 4) +
            BitTree::bytes_for(2 * size_t{span_for(pages)});
@@ -62,7 +65,7 @@ class Zone {
     return base_ + page;
   }
 
-  /// The order of the taken block that starts at this page, or more than any order.
+  /// Returns the order of the taken block that starts at this page, or else more than any order.
   [[nodiscard]] uint32_t order_taken_at(uintptr_t page) const {
     return static_cast<uint32_t>(taken(page)) - 1;
   }
@@ -77,8 +80,7 @@ class Zone {
   void release(uintptr_t page, uint32_t order) {
     taken(page) = Taken{0};
     const auto start = static_cast<uint32_t>(page - base_);
-    if (order == 0 && !join_buddy_or_stay(start, 0)) return;
-    merge_upward(start & ~uint32_t{1}, max<uint32_t>(order, 1));
+    merge_upward(start, order);
   }
 
  private:
@@ -90,20 +92,21 @@ class Zone {
     uint32_t in_tree = 0;
   };
 
-  enum class Taken : Byte {};  ///< The order plus one, or 0.
+  enum class Taken : Byte {};  ///< This is a taken block's order plus one, or else 0.
 
-  /// A power of two that covers the range, starting at a page aligned for any of its blocks.
+  /// Returns a power of two that covers the zone, from a page aligned for any of its blocks.
   static constexpr uint32_t span_for(size_t pages) {
     return uint32_t{4} << highest_bit(static_cast<uint32_t>(pages) | 1);
   }
 
-  /// `page` is aligned for the order.
+  /// Returns a block's number. `page` is aligned for the order.
   [[nodiscard]] size_t block_at(uint32_t page, uint32_t order) const {
     return 2 * span_ - ((2 * span_ - page) >> order);
   }
 
-  /// If the block's buddy is free, takes that off the books. If not, the block goes on them.
-  bool join_buddy_or_stay(uint32_t page, uint32_t order) {
+  /// If the block's buddy is free, this removes that from the free blocks and returns true.
+  /// Otherwise it adds the block to them.
+  bool take_buddy_or_add(uint32_t page, uint32_t order) {
     Order& free = orders_[order];
     const uint32_t pages = uint32_t{1} << order;
     if ((free_orders_ & pages) == 0) {
@@ -126,7 +129,7 @@ class Zone {
   }
 
   void merge_upward(uint32_t page, uint32_t order) {
-    for (; join_buddy_or_stay(page, order); ++order) page &= ~(uint32_t{1} << order);
+    for (; take_buddy_or_add(page, order); ++order) page &= ~(uint32_t{1} << order);
   }
 
   uint32_t take_lowest(uint32_t order) {
@@ -152,7 +155,7 @@ class Zone {
   Range memory_;
   uintptr_t first_;
   uint32_t pages_;
-  uintptr_t taken_zero_;  ///< Where the byte of page 0 would be.
+  uintptr_t taken_zero_;  ///< The byte of page 0 would be here.
   uint32_t span_;
   uintptr_t base_;
   BitTree free_;

@@ -19,7 +19,7 @@ namespace {
 
 using mm::detail::address_of;
 using mm::detail::Byte;
-using mm::detail::Piece;
+using mm::detail::Extent;
 
 /// Their count matters only to a search that is under way.
 template <class Format, class Index>
@@ -34,6 +34,7 @@ struct Universe {
   size_t arena_bytes;
   size_t room;  ///< What a block of ballast leaves to explore.
   std::vector<size_t> block_sizes;
+  size_t cache_granules = 0;
 };
 
 template <mm::Policy P>
@@ -45,6 +46,11 @@ class Explorer {
     EXPECT_TRUE(heap_.init(memory_, universe_.arena_bytes));
     const kheap_block all = blocks().at(0);
     test::ReferenceHeap reference(P, address_of(all.start), all.size, 8, 4);
+    if constexpr (P == mm::Policy::segregated_fit) {
+      // The cache's budget follows the peak, so it stays as it is set once the heap has been full.
+      heap_.deallocate(heap_.allocate(all.size - 4));
+      mm::detail::core_of(heap_).arena.budget_cache(0, 6 * universe_.cache_granules);
+    }
     ballast_ = heap_.allocate(all.size - universe_.room - 4);
     reference.allocate(all.size - universe_.room, 8);
     index_bytes_ = address_of(all.start) - address_of(memory_);
@@ -85,8 +91,7 @@ class Explorer {
       forget_changes(arena);
     std::string key(reinterpret_cast<const char*>(&arena), sizeof(arena));
     key.append(reinterpret_cast<const char*>(memory_), index_bytes_);
-    mm::detail::ConsistencyCheck<Arena>::each_piece(
-        arena, [&](Piece piece) { key += steering_bytes(piece); });
+    for (mm::detail::Walk walk(arena); walk.next();) key += steering_bytes(walk.extent());
     if (!seen_.insert(key).second) return;
     State state{{}, reference};
     for (const std::span<Byte> part : parts()) state.bytes.append(part.begin(), part.end());
@@ -94,10 +99,10 @@ class Explorer {
   }
 
   /// A block's tag, and the links that lead on from it. Under best_fit the holes decide the links.
-  static std::string steering_bytes(Piece piece) {
-    const bool is_listed = piece.kind == Piece::hole && piece.run.size() > 1;
-    const bool linked = !has_model && (piece.kind == Piece::cached || is_listed);
-    return {reinterpret_cast<const char*>(Arena::Tags::address(piece.run.from)), linked ? 8U : 4U};
+  static std::string steering_bytes(Extent extent) {
+    const bool is_listed = extent.kind == Extent::hole && extent.run.size() > 1;
+    const bool linked = !has_model && (extent.kind == Extent::cached || is_listed);
+    return {reinterpret_cast<const char*>(Arena::Tags::address(extent.run.from)), linked ? 8U : 4U};
   }
 
   void restore(const State& state) {
@@ -178,7 +183,8 @@ TEST(Exhaustive, BestFit) {
 }
 
 TEST(Exhaustive, SegregatedFit) {
-  explore<mm::Policy::segregated_fit>("smallest blocks, cached", {26400, 88, {16, 24, 40}});
+  explore<mm::Policy::segregated_fit>("smallest blocks, cached", {26400, 88, {16, 24, 40}, 5});
+  explore<mm::Policy::segregated_fit>("shared stacks", {2000, 448, {136, 160}, 40});
   explore<mm::Policy::segregated_fit>("both ends, shared classes", {2000, 672, {96, 264, 288}});
 }
 

@@ -80,6 +80,8 @@ function(add_rtos name)
   target_sources(${name} PRIVATE rtos/scheduler.c)
   target_include_directories(${name} PRIVATE rtos)
   target_compile_definitions(${name} PRIVATE ${ARGN})
+  # With the tasks' stacks and a recent newlib, more would not fit the Cortex-M0's 16 KB.
+  target_link_options(${name} PRIVATE LINKER:--defsym=heap_bytes=7680)
 endfunction()
 if(NOT BOARD STREQUAL rv32)
   add_rtos(rtos_task_first)

@@ -1,7 +1,7 @@
 // The bit scans for processors that have no instruction for them.
 #include <gtest/gtest.h>
 
-#include <mm/detail/bit_scan.hpp>
+#include <mm/detail/bits.hpp>
 
 namespace test {
 namespace {

@@ -126,6 +126,7 @@ TEST(CApi, AZeroedHandleServesNothing) {
   kfree(krealloc(kcalloc(1, 1), 100));
   kfree_sensitive(krealloc_aligned(kmalloc_aligned(64, 1), 128, 9));
   mm::default_heap.deallocate(kmalloc(1));
+  mm::default_heap.deallocate(mm::default_heap.allocate(1, nullptr), nullptr);
 }
 
 TEST(CApi, AHookIsToldTheCaller) {
@@ -139,7 +140,7 @@ TEST(CApi, AHookIsToldTheCaller) {
   make_each_call(kmalloc_heap());
   kheap_on_call(kmalloc_heap(), nullptr, nullptr);
   kheap_reset(kmalloc_heap());
-  EXPECT_EQ(offsets.size(), 14U);
+  EXPECT_EQ(offsets.size(), 16U);
   EXPECT_LT(*offsets.rbegin(), 4096U);
 }
 

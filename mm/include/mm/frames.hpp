@@ -34,9 +34,9 @@ class FrameAllocator {
     return first <= frames_ && count <= frames_ - first;
   }
   [[nodiscard]] size_t lowest_free_from(size_t frame) const;
-  bool release_run(size_t first, size_t count);
+  MM_NOINLINE bool release_run(size_t first, size_t count);
   bool allocate_by(size_t count, size_t alignment, size_t& first, auto take);
-  size_t take_run(size_t count, size_t alignment, size_t lowest, size_t end);
+  MM_NOINLINE size_t take_run(size_t count, size_t alignment, size_t lowest, size_t end);
   size_t take_frame();
   size_t take_frame(size_t lowest, size_t end);
 

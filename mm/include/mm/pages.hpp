@@ -28,7 +28,7 @@ class PageAllocator {
   [[nodiscard]] kpages_stats stats() const;
   [[nodiscard]] size_t page_bytes() const { return size_t{1} << page_shift_; }
 
-  /// The lowest order whose blocks hold `bytes`.
+  /// Returns the lowest order whose blocks hold `bytes`.
   [[nodiscard]] unsigned order_for(size_t bytes) const;
 
   [[nodiscard]] kslab_backing slab_backing();

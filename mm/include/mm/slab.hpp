@@ -16,7 +16,7 @@ class SlabCache {
   SlabCache(const SlabCache&) = delete;
   SlabCache& operator=(const SlabCache&) = delete;
 
-  /// False, with nothing changed, for a bad size or alignment, and while any object is live.
+  /// Returns false, and changes nothing, for a bad size or alignment or while any object is live.
   [[nodiscard]] bool init(size_t bytes, size_t alignment, const kslab_backing& backing);
   void set_lock(const kheap_lock& lock) { lock_ = lock; }
   void on_error(ErrorHandler handler) { on_error_ = handler; }
@@ -31,11 +31,11 @@ class SlabCache {
 
  private:
   void* take_object();
-  void* allocate_in_new_slab();
+  MM_NOINLINE void* allocate_in_new_slab();
   detail::Fault add_slab(void* memory);
-  void* remove_slab(detail::Slab& slab);
+  MM_NOINLINE void* remove_slab(detail::Slab& slab);
   void give_back_beyond(size_t slabs);
-  kmalloc_error diagnose(const void* object);
+  MM_NOINLINE kmalloc_error diagnose(const void* object);
 
   kslab_backing backing_{};
   size_t alignment_ = 0;
@@ -45,8 +45,8 @@ class SlabCache {
   unsigned slab_shift_ = 0;
   size_t objects_per_slab_ = 0;
 
-  detail::Slab* index_[8] = {};      ///< Every slab, by address.
-  detail::Slab* partial_ = nullptr;  ///< The slabs with a free object.
+  detail::Slab* index_[8] = {};      ///< This finds every slab by its address.
+  detail::Slab* partial_ = nullptr;  ///< This lists the slabs that have a free object.
   size_t slabs_ = 0;
   size_t empty_slabs_ = 0;
   size_t kept_slabs_ = 0;

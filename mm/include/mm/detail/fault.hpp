@@ -1,4 +1,5 @@
-// An error found under a lock, which must be released before a handler may run.
+// A fault is an error that was found under a lock. It is kept until the lock has been released,
+// because the error handler may call the heap.
 #pragma once
 
 #include <mm/types.h>

@@ -14,7 +14,7 @@
 
 #ifdef MM_ADDRESS_SANITIZER
 #include <sanitizer/asan_interface.h>
-#if __has_attribute(noipa)  // Else GCC may move a load out to the caller, which is checked.
+#if __has_attribute(noipa)  // Without it, GCC may move a load out to a checked caller.
 #define MM_UNSANITIZED [[gnu::no_sanitize_address, gnu::noipa]] inline
 #else
 #define MM_UNSANITIZED [[gnu::no_sanitize_address, gnu::noinline]] inline
@@ -35,7 +35,7 @@ inline void hide(const void* /*at*/, size_t /*bytes*/) {}
 inline void expose(const void* /*at*/, size_t /*bytes*/) {}
 #endif
 
-// A type of its own tells the compiler that writing a tag changes no counter of the heap.
+/// A type of its own tells the compiler that writing a tag changes no counter of the heap.
 enum class Word : uint32_t {};
 
 MM_UNSANITIZED uint32_t load(const Byte* at) {

@@ -3,58 +3,48 @@
 #pragma once
 
 #include <mm/detail/block/payload.hpp>
-#include <mm/detail/by_address/survey.hpp>
-#include <mm/detail/by_size/survey.hpp>
+#include <mm/detail/by_address/checker.hpp>
+#include <mm/detail/by_size/checker.hpp>
 
 namespace mm::detail {
 
 template <class Arena>
 class ConsistencyCheck {
   using Format = typename Arena::Format;
-  using Survey = typename Arena::Survey;
+  using Checker = typename Arena::Checker;
 
  public:
-  /// Shows each piece in address order. Returns the place of a damaged tag that stops it, or 0.
-  static Place each_piece(const Arena& arena, auto visit) {
-    Piece last{Piece::live, {0, arena.first()}};
-    for (;;) {
-      const Place at = last.run.to;
-      const Piece piece = Survey::piece_at(arena, at, last.kind);
-      if (piece.kind == Piece::damaged || (piece.is_free_run() && last.is_free_run())) return at;
-      if (at == arena.limit()) return 0;
-      if (piece.kind == Piece::live && piece.run.size() < Format::size_for(1)) return at;
-      visit(piece);
-      last = piece;
-    }
-  }
-
-  /// Adds the granules in live blocks to `used`.
+  /// Returns the first fault that it finds, and adds the granules in live blocks to `used`.
   static Fault run(const Arena& arena, Size& used) {
-    if (!Survey::has_sound_bounds(arena)) return {KMALLOC_DAMAGED_INDEX, &arena};
-    Fault fault;
-    const Place damaged = each_piece(arena, [&](Piece piece) {
-      if (piece.kind == Piece::live) used += piece.run.size();
-      if (!fault) fault = check_contents(piece);
-    });
-    if (fault) return fault;
-    if (damaged != 0) return {KMALLOC_DAMAGED_TAG, Tags<Format>::address(damaged)};
+    if (!Checker::has_sound_bounds(arena)) return {KMALLOC_DAMAGED_INDEX, &arena};
+    if (const Fault fault = check_blocks(arena, used)) return fault;
     if constexpr (Arena::has_marks) {
       if (const Bits* row = find_wrong_marks(arena)) return {KMALLOC_DAMAGED_INDEX, row};
     }
-    return Survey::check_index(arena, [&](auto visit) { each_piece(arena, visit); });
+    return Checker::check_index(arena);
   }
 
  private:
-  static Fault check_contents(Piece piece) {
+  static Fault check_blocks(const Arena& arena, Size& used) {
+    Walk walk(arena);
+    while (walk.next()) {
+      if (walk.extent().kind == Extent::live) used += walk.extent().run.size();
+      if (const Fault fault = check_contents(walk.extent())) return fault;
+    }
+    if (walk.damaged() == 0) return {};
+    return {KMALLOC_DAMAGED_TAG, Tags<Format>::address(walk.damaged())};
+  }
+
+  static Fault check_contents(const Extent& extent) {
     if constexpr (Format::guarded) {
-      if (piece.kind == Piece::live) return Payload<Format>::check_guards(piece.run);
-      if (const Byte* change = Poison<Format>::find_change(piece.run, piece.run))
-        return {KMALLOC_WRITE_AFTER_FREE, change};
+      if (extent.kind == Extent::live) return Payload<Format>::check_guards(extent.run);
+      if (const Byte* written = Poison<Format>::find_write(extent.run, extent.run))
+        return {KMALLOC_WRITE_AFTER_FREE, written};
     }
     return {};
   }
 
-  /// Rebuilds each row of marks from the tags.
+  /// Works out each row of marks from the tags, and returns the first that differs, or null.
   static const Bits* find_wrong_marks(const Arena& arena) {
     const Bits* wrong = nullptr;
     Place row = (arena.first() - 1) & ~(Marks::segment - 1);
@@ -64,11 +54,11 @@ class ConsistencyCheck {
         if (wrong == nullptr && arena.marks().row(row) != expected) wrong = &arena.marks().row(row);
       }
     };
-    each_piece(arena, [&](Piece piece) {
-      const Place mark = Survey::mark_of(piece);
+    for (Walk walk(arena); walk.next();) {
+      const Place mark = Checker::mark_of(walk.extent());
       compare_rows_below(mark);
       if (mark != 0) expected |= uint32_t{1} << mark % 32;
-    });
+    }
     compare_rows_below(round_up(arena.limit() + 1, Marks::segment));
     return wrong;
   }
