@@ -36,10 +36,10 @@ tidy() {
     mm/ports/picolibc.c | tests/firmware/riscv.c)
       flags=(--target=riscv32-unknown-elf -D_GNU_SOURCE -Imm/include -isystem /usr/lib/picolibc/riscv64-unknown-elf/include)
       ;;
-    mm/ports/newlib.c | tests/firmware/*.c)
+    mm/ports/newlib.c | tests/firmware/*.c | tests/bench/real/cortex_m3.c)
       flags=(--target=thumbv7m-none-eabi -DCASE=grows -D_GNU_SOURCE -Imm/include -isystem /usr/include/newlib)
       ;;
-    tests/toolchains/*.c) flags=(-std=c99 -ffreestanding -Imm/include) ;;
+    tests/toolchains/*.c | tests/bench/real/*.c) flags=(--target=i686-elf -std=c99 -ffreestanding -Imm/include) ;;
     *.c) flags=(-std=c99 -Imm/include) ;;
     boot/* | kernel/* | tests/boot/* | tests/bench/measure.cpp | tests/bench/deployed.cpp | tests/bench/fixed_sizes.cpp)
       flags+=(--target=i686-elf -ffreestanding -fno-exceptions -nostdinc++)

@@ -1,5 +1,5 @@
 # Turns lines of `BUILD VARIANT deployed ...` (see deployed.cpp) and `BUILD VARIANT code CALLS BYTES`
-# into the first table of docs/performance.md.
+# into a table of docs/performance.md.
 $3 == "code" { code[$1, $2, $4] = $5 }
 
 $3 == "deployed" {

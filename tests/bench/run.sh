@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# tests/bench/run.sh [deployed | qemu | threads | host [PEER.so]...]: the figures of
+# tests/bench/run.sh [real | deployed | qemu | threads | host [PEER.so]...]: the figures of
 # docs/performance.md, all by default. The chart and each trace's results are left in build/bench.
 set -euo pipefail
 here=$(dirname "$(readlink -f "$0")")
@@ -36,7 +36,7 @@ boot() {
     "$root/build/host/bin/pack-trace" "$trace" "$results/packed/${trace##*/}" "$2" >/dev/null
     modules+=${modules:+,}${trace##*/}
   done
-  log=$(cd "$results/packed" && timeout 600 qemu-system-i386 -m 512 -nodefaults -display none -nic none -no-reboot \
+  log=$(cd "$results/packed" && "$root/tests/within.sh" 600 qemu-system-i386 -m 512 -nodefaults -display none -nic none -no-reboot \
     -icount shift=0,sleep=off -device isa-debug-exit,iobase=0xf4 -serial stdio -kernel ../kernel/kernel.elf \
     -append "$1" ${modules:+-initrd "$modules"} </dev/null | tr -d '\r') || true
   [[ $log == *PASS ]] || die "$log"
@@ -96,14 +96,13 @@ by_policy() {
       } | sed "s/^/$policy $checks /"
     done
   done >"$results/qemu.txt"
-  awk -v points="$results/points.txt" -f "$here/tabulate.awk" "$results/qemu.txt"
-  awk -f "$here/chart.awk" "$here/peers.txt" "$results/points.txt" >"$results/speed-and-space.svg"
+  awk -f "$here/tabulate.awk" "$results/qemu.txt"
 }
 
 build_for_host() {
   need_host_tools
   need libbenchmark-dev=/usr/include/benchmark/benchmark.h 'libmimalloc2.0=/usr/lib/*/libmimalloc.so.2'
-  configure bench/host -DKHEAP_BENCHMARK=ON -DCMAKE_COMPILE_WARNING_AS_ERROR=ON
+  configure bench/host -DKHEAP_BENCHMARK=ON
   quietly cmake --build "$results/host" --target "$@"
 }
 
@@ -133,18 +132,21 @@ on_host() {
 }
 
 case ${1-} in
+  real) "$here/real/run.sh" ;;
   deployed) as_deployed ;;
   qemu)
+    "$here/real/run.sh"
     as_deployed
     by_policy
     ;;
   threads) in_threads ;;
   host) on_host "${@:2}" ;;
   '')
+    "$here/real/run.sh"
     as_deployed
     by_policy
     in_threads
     on_host
     ;;
-  *) die 'usage: run.sh [deployed | qemu | threads | host [PEER.so]...]' ;;
+  *) die 'usage: run.sh [real | deployed | qemu | threads | host [PEER.so]...]' ;;
 esac

@@ -1,5 +1,5 @@
-# Turns lines of `POLICY CHECKS result ...` (see measure.cpp) into the two tables of
-# docs/performance.md, and writes the points of its chart to the file `points`.
+# Turns lines of `POLICY CHECKS result ...` (see measure.cpp) into two tables of every policy at
+# every level of checks.
 $3 == "result" || $3 == "misfit" {
   build = "`" $1 "` | " $2
   if (!(build in known)) builds[count++] = build
@@ -38,7 +38,6 @@ END {
   for (i = 0; i < count; i++) {
     build = builds[i]
     print "| " build " | " mean("programs", "own") " | " used("programs") " | " used("patterns") " | " used("churn") " | " worst[build] " |"
-    print build " | " mean("programs", "own") " | " used("programs") > points
   }
   print "\nInstructions per call in heaps of 128 KB / 1,280 KB / 12,800 KB:\n"
   print "| Policy | Checks | bash and sed | Churn | Comb |"
