@@ -100,7 +100,7 @@ PRIVILEGED_DATA static bool (*add_region)(struct kheap* heap, void* memory, size
  * which it takes to add the array to that heap. */
 bool kmalloc_init(void* memory, size_t bytes) {
   add_region = kheap_add_region;
-  return kheap_port_init(memory, bytes);
+  return kheap_port_init_for_program(memory, bytes);
 }
 
 static bool add_memory(void* memory, size_t bytes) {
@@ -128,6 +128,10 @@ void kheap_port_start(void) {
   resume(NULL, 0);
 }
 
+void kheap_port_wake_rtos(const void* heap) {
+  if (heap == kmalloc_heap()) kheap_port_start();
+}
+
 void vPortDefineHeapRegions(const HeapRegion_t* const regions) {
   const bool is_fresh = !kheap_port_has_memory();
   add_region = kheap_add_region;
@@ -153,10 +157,16 @@ void vApplicationMallocFailedHook(void); /* NOLINT: before version 11, no header
 
 #define may_lock_directly() (kheap_port_lock_context() == &started)
 
+/* Before the scheduler starts, a critical section would leave interrupts masked. */
 static void count(size_t* calls) {
-  taskENTER_CRITICAL();
+  const bool is_shared = needs_lock();
+  if (is_shared) {
+    taskENTER_CRITICAL();
+  }
   ++*calls;
-  taskEXIT_CRITICAL();
+  if (is_shared) {
+    taskEXIT_CRITICAL();
+  }
 }
 
 __attribute__((noinline)) static void* allocate_by_heaps_lock(size_t bytes, const void* caller) {
@@ -175,15 +185,14 @@ __attribute__((noinline)) static void* allocate_by_heaps_lock(size_t bytes, cons
 
 __attribute__((always_inline)) static inline void* allocate(size_t bytes, const void* caller) {
   void* block = NULL;
-  const bool is_direct = !IS_TRACED && IS_ALIGNED_ENOUGH && may_lock_directly();
-  if (is_direct) {
+  if (!IS_TRACED && IS_ALIGNED_ENOUGH && may_lock_directly()) {
     vTaskSuspendAll();
     block = kheap_port_alloc_locked(bytes, caller);
     if (block != NULL) ++allocations;
     (void)xTaskResumeAll();
-    if (block != NULL) return block;
+  } else {
+    block = allocate_by_heaps_lock(bytes, caller);
   }
-  if (!is_direct || !started) block = allocate_by_heaps_lock(bytes, caller);
   if (block == NULL) {
     configASSERT(kheap_port_has_memory() || kheap_port_add_libc_memory != NULL);
 #if configUSE_MALLOC_FAILED_HOOK == 1
@@ -256,12 +265,12 @@ static void tally(void* context, const struct kheap_block* block) {
   }
   if (block->size > stats->xSizeOfLargestFreeBlockInBytes)
     stats->xSizeOfLargestFreeBlockInBytes = block->size;
-  stats->xAvailableHeapSpaceInBytes += block->size;
 }
 
 void vPortGetHeapStats(HeapStats_t* stats) {
   kheap_port_start();
-  *stats = (HeapStats_t){.xMinimumEverFreeBytesRemaining = xPortGetMinimumEverFreeHeapSize()};
+  *stats = (HeapStats_t){.xAvailableHeapSpaceInBytes = xPortGetFreeHeapSize(),
+                         .xMinimumEverFreeBytesRemaining = xPortGetMinimumEverFreeHeapSize()};
   kheap_walk(kmalloc_heap(), tally, stats);
   stats->xNumberOfSuccessfulAllocations = MM_ATOMIC_LOAD(allocations, __ATOMIC_RELAXED);
   stats->xNumberOfSuccessfulFrees = MM_ATOMIC_LOAD(frees, __ATOMIC_RELAXED);
@@ -271,8 +280,11 @@ void vPortGetHeapStats(HeapStats_t* stats) {
 void vPortInitialiseBlocks(void) { /* Only heap_1.c has work to do here. */
 }
 
+/* The C library's blocks must outlive this, and cannot be told from the kernel's. So with both
+ * ports nothing is freed, as with heap_3.c. */
 void vPortHeapResetState(void) {
+  allocations = frees = 0;
+  if (kheap_port_add_libc_memory != NULL) return;
   kheap_reset(kmalloc_heap());
   started = false;
-  allocations = frees = 0;
 }

@@ -92,6 +92,47 @@ void finds_a_full_heap(void) {
   kmalloc_init(arena, sizeof arena); /* Room for stdio. */
 }
 
+/* The heap's own calls work before the first malloc. */
+
+void starts_aligned(void) {
+  void* block = kmalloc_aligned(256, 100);
+  REQUIRE(block != NULL && (uintptr_t)block % 256 == 0);
+  free(block);
+  REQUIRE(mallinfo().uordblks == 0);
+}
+
+static char bank[2048];
+
+static int is_in_bank(const void* block) {
+  return (uintptr_t)block - (uintptr_t)bank < sizeof bank;
+}
+
+void starts_with_a_bank(void) {
+  REQUIRE(kheap_add_region(kmalloc_heap(), bank, sizeof bank));
+  void* from_the_bank = malloc(800);
+  void* from_sbrk = malloc(4000);
+  REQUIRE(is_in_bank(from_the_bank) && from_sbrk != NULL);
+  free(from_the_bank);
+  free(from_sbrk);
+  REQUIRE(kheap_remove_region(kmalloc_heap(), bank) && kmalloc_check());
+}
+
+void keeps_early_blocks(void) {
+  char* early = strdup("made before main");
+  free(malloc(5000));
+  const size_t given_early = given;
+  REQUIRE(!kmalloc_init(pool, sizeof pool) && kmalloc_init(pool + 2048, 3072));
+  char* late = malloc(2000);
+  REQUIRE(late > pool + 2048 && late < pool + 5120);
+  REQUIRE(malloc(2000) == NULL && given == given_early); /* NOLINT: no leak. */
+  REQUIRE(strcmp(early, "made before main") == 0);
+  free(early);
+  REQUIRE(mallinfo().uordblks < 2020 && kmalloc_check());
+
+  /* A second call starts over. */
+  REQUIRE(kmalloc_init(bank, sizeof bank) && mallinfo().uordblks == 0);
+}
+
 static unsigned calls_from_here;
 void names_the_caller(void);
 

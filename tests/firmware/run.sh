@@ -68,8 +68,9 @@ for board in cortex-m3 cortex-m0 rv32; do
     prints '^printed 42' '^exhausted [0-9]{4,5} bytes' "calls in the timer's interrupt" '^PASS'
     [[ $board == rv32 ]] || prints '^containers hold 10 names'
     boots 0 indirect
-    passes program_lto grows shares_sbrk finds_a_full_heap names_the_caller
-    [[ $board == rv32 ]] || passes rtos_{task_first,malloc_first,port_first,by_regions,own_heap}
+    passes program_lto grows shares_sbrk finds_a_full_heap names_the_caller near_stack \
+      starts_aligned starts_with_a_bank keeps_early_blocks
+    [[ $board == rv32 ]] || passes wrapped rtos_{task_first,malloc_first,port_first,by_regions,own_heap,both_ports}
     report "\`$policy\`" kheap
   done
   if [[ $board == cortex-m3 ]]; then

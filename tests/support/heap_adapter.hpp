@@ -18,10 +18,10 @@ class HeapAdapter final : public AnyHeap {
  public:
   bool init(void* memory, size_t bytes) override { return heap_.init(memory, bytes); }
   bool init(const kheap_source& source) override { return heap_.init(source); }
-  void use_program_break(void* (*sbrk)(void*, ptrdiff_t)) override {
+  void use_program_break(void* (*sbrk)(void*, ptrdiff_t), void* stack) override {
     auto& core = mm::detail::core_of(heap_);
-    mm::detail::ProgramBreak<std::remove_reference_t<decltype(core)>>::template open<true>(core,
-                                                                                           sbrk);
+    using ProgramBreak = mm::detail::ProgramBreak<std::remove_reference_t<decltype(core)>>;
+    ProgramBreak::template open<true>(core, sbrk, stack);
   }
   void reset() override { heap_.reset(); }
   void set_lock(const kheap_lock& lock) override { heap_.set_lock(lock); }

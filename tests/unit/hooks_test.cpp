@@ -78,6 +78,43 @@ TEST_P(Hooks, TheErrorHandlerMayCallTheHeap) {
   EXPECT_NE(allocated, nullptr);
 }
 
+TEST_P(Hooks, AHandlerThatThrowsLeavesTheLockReleased) {
+  StrictLock lock;
+  heap->set_lock(lock.description());
+  heap->on_error([](kmalloc_error error, const void* /*address*/) { throw error; });
+  EXPECT_THROW(heap->usable_size(&lock), kmalloc_error);
+  if (setup.checks == mm::Checks::none) return;
+
+  Byte* region = memory.data() + memory.size() / 2;
+  const std::function<void()> calls[] = {[&] { heap->stats(); },
+                                         [&] { heap->remove_region(region); }};
+  for (const auto& call : calls) {
+    ASSERT_TRUE(heap->init(memory.data(), 1024) && heap->add_region(region, memory.size() / 2));
+    flip(heap->blocks().back().start, 0);
+    EXPECT_THROW(call(), kmalloc_error);
+    EXPECT_TRUE(!lock.held && heap->check());
+  }
+}
+
+HEAP_SUITE(FullHooks, setup.is_full());
+
+TEST_P(FullHooks, AHandlerFindsTheHeapConsistentWhileABlockMoves) {
+  static AnyHeap* current;
+  current = heap.get();
+  Byte* freed = allocate(4 * large);
+  allocate(large);
+  Byte* block = allocate(large);
+  fill();
+  heap->deallocate(freed);
+  flip(freed, 40);
+  heap->on_error([](kmalloc_error error, const void* address) {
+    record_error(error, address);
+    EXPECT_TRUE(error != KMALLOC_WRITE_AFTER_FREE || current->check());
+  });
+  EXPECT_EQ(heap->reallocate(block, 3 * large), freed);
+  EXPECT_EQ(take_errors(), just(KMALLOC_WRITE_AFTER_FREE, freed + 40));
+}
+
 TEST_P(Hooks, TheOutOfMemoryHookFreesUntilTheRequestFits) {
   struct Reserve {
     AnyHeap& heap;

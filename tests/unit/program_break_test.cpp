@@ -17,9 +17,10 @@ class ProgramBreak : public HeapTest {
     HeapTest::TearDown();
   }
 
-  void open(bool keeps_other_memory) {
+  void open(bool keeps_other_memory, void* stack = nullptr) {
     if (!keeps_other_memory) heap->reset();
-    heap->use_program_break([](void* /*unused*/, ptrdiff_t bytes) { return current->sbrk(bytes); });
+    heap->use_program_break([](void* /*unused*/, ptrdiff_t bytes) { return current->sbrk(bytes); },
+                            stack);
   }
 
   /// Takes memory as another user would, and fills it.

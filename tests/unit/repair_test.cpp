@@ -1,4 +1,4 @@
-// Calls that meet a damaged tag or link under the default checks. tests/overruns has the
+// Calls that meet a damaged tag or link under the default checks. tests/guarantees has the
 // statistics.
 #include "support/careless_program.hpp"
 #include "support/heap_test.hpp"
@@ -71,6 +71,22 @@ TEST_P(Repair, AWriteOverAFreedBlocksLinksIsHarmless) {
       expect_pristine();
     }
   }
+}
+
+HEAP_SUITE(OldTags, setup.checks != mm::Checks::none && !setup.is_segregated() &&
+                        (setup.is_full() || setup.policy != mm::Policy::next_fit));
+
+TEST_P(OldTags, AreRefusedIfTheyClaimAnotherBlock) {
+  Byte* block = allocate(10 * setup.alignment);
+  Byte* const tag = block - setup.payload_offset();
+  const uint32_t old_tag = mm::detail::load(tag);
+  ASSERT_EQ(heap->reallocate(block, 1), block);
+  Byte* other = allocate(1);
+  allocate(large);
+  mm::detail::store(tag, old_tag);
+  heap->deallocate(block);
+  EXPECT_EQ(take_errors(), just(KMALLOC_DAMAGED_TAG, tag));
+  EXPECT_GT(allocate(8 * setup.alignment), other);
 }
 
 HEAP_SUITE(ManyOverruns, setup.checks != mm::Checks::none);

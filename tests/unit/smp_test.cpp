@@ -220,6 +220,20 @@ TYPED_TEST(Smp, RandomCallsKeepTheirContentsAndLeaveItWhole) {
   EXPECT_EQ(stats.largest_free, this->empty.largest_free);
 }
 
+TYPED_TEST(Smp, TheSizeOfNullIsNoError) { EXPECT_EQ(this->heap.usable_size(0, nullptr), 0U); }
+
+using SmpUnderFullChecks = Smp<mm::SmpHeap<mm::Policy::best_fit, mm::Checks::full>>;
+
+TEST_F(SmpUnderFullChecks, AResizeReportsAnOverrunOnce) {
+  for (const size_t bytes : {size_t{500}, smp_bytes / 2, smp_bytes}) {
+    void* block = in_share(0, 100);
+    in_share(0, 100);
+    flip(block, 100);
+    EXPECT_EQ(heap.reallocate(0, block, bytes) == nullptr, bytes == smp_bytes);
+    EXPECT_EQ(take_errors(), just(KMALLOC_OVERRUN, block)) << bytes;
+  }
+}
+
 TEST(SmpInC, ServesEachCall) {
   const Memory memory(smp_bytes);
   const CountingLocks counting;

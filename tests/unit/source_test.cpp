@@ -58,6 +58,34 @@ TEST_P(Source, PaysForItsIndexAsItGrows) {
   heap->reset();
 }
 
+TEST_P(Source, HoldsNoMoreThanIsDocumentedWhileBlocksAtTheTopComeAndGo) {
+  const size_t percent = setup.is_segregated() ? 16 : 9;
+  std::mt19937 random(1);
+  std::vector<std::pair<void*, size_t>> blocks;
+  size_t used = 0;
+  for (size_t round = 0; used < 400000; ++round) {
+    const size_t bytes = 200 + round / 4 % 200;
+    for (size_t count = random() % 64; count != 0; --count) {
+      blocks.emplace_back(allocate(bytes), setup.block_size(bytes));
+      used += blocks.back().second;
+    }
+    for (size_t count = random() % 48; count != 0 && !blocks.empty(); --count) {
+      heap->deallocate(blocks.back().first);
+      used -= blocks.back().second;
+      blocks.pop_back();
+      ASSERT_LE(source.held, used + used * percent / 100 + 3 * step);
+    }
+  }
+}
+
+TEST_P(Source, GetsItsMemoryBackFromBelowASmallBlockThatWasFreedFirst) {
+  allocate(200000);
+  void* below = allocate(150000);
+  heap->deallocate(allocate(200));
+  heap->deallocate(below);
+  EXPECT_LE(source.held, size_t{200000} * 109 / 100);
+}
+
 TEST_P(Source, CanGiveNearlyAllAsOneBlock) {
   std::vector<void*> blocks;
   while (void* block = allocate(blocks.size() % 7 * 100 + 1)) blocks.push_back(block);

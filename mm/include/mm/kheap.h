@@ -36,11 +36,13 @@ void kheap_reset(struct kheap* heap);
  * It does not link in a build whose lock is fixed by MM_LOCK_HEADER. */
 void kheap_set_lock(struct kheap* heap, const struct kheap_lock* lock);
 
-/* The handler and the hooks run with the lock released and may call the heap. Null removes one. */
+/* The handler and the hooks run with the lock released and may call the heap. Null removes one.
+ * Those calls run them again, so one that allocates, as printf may, must guard against that. */
 void kheap_on_error(struct kheap* heap,
                     void (*handler)(enum kmalloc_error error, const void* address));
 
-/* Runs when a request finds no room. Return true, having made some, to have it tried again. */
+/* Runs when a request finds no room. Return true, having made some, to have it tried again.
+ * For an aligned request, `bytes` includes the most padding that it can need. */
 void kheap_on_out_of_memory(struct kheap* heap, bool (*hook)(void* context, size_t bytes),
                             void* context);
 

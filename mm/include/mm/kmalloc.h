@@ -13,7 +13,8 @@ extern "C" {
 
 /* Makes `memory`, of any alignment, the heap; a second call starts over but keeps the lock and the
  * handlers. False, with nothing changed, if it is too small for one block or larger than 2 GiB.
- * Clears the index, which is at most 2.5% of a large arena. */
+ * Clears the index, which is at most 2.5% of a large arena. If a port has started the heap and
+ * blocks are live, the first call keeps them, and refuses memory that overlaps theirs. */
 bool kmalloc_init(void* memory, size_t bytes);
 
 /* A block aligned to MM_ALIGNMENT. Null for 0 bytes, before init, and when no free run fits.

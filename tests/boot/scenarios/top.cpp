@@ -77,6 +77,24 @@ void try_heap() {
   log("%s, checks %s", mm::name_of(P), mm::name_of(C));
 }
 
+/// When this source has given all, its end is address 0.
+void try_source() {
+  static size_t held;
+  const auto sbrk = [](void* /*context*/, ptrdiff_t bytes) -> void* {
+    const size_t before = held;
+    held += static_cast<size_t>(bytes);
+    return at(0 - arena_bytes + before);
+  };
+  mm::Heap<> heap;
+  require(heap.init({sbrk, nullptr, arena_bytes, 4096, false}), "the source was refused");
+  for (int round = 0; round < 2; ++round) {
+    void* block = heap.allocate(arena_bytes * 9 / 10);
+    require(block != nullptr && held == arena_bytes, "the source's last page was not used");
+    heap.deallocate(block);
+    require(held == 4096 && heap.check(), "the source did not get its pages back");
+  }
+}
+
 void try_pages() {
   mm::PageAllocator pages;
   mm::SlabCache cache;
@@ -96,6 +114,7 @@ void run(const Launch& /*launch*/) {
   try_heap<mm::Policy::best_fit, mm::Checks::full>();
   try_heap<mm::Policy::worst_fit>();
   try_heap<mm::Policy::segregated_fit>();
+  try_source();
   try_pages();
 }
 

@@ -14,8 +14,11 @@ int xTaskResumeAll(void);
 #define taskSCHEDULER_NOT_STARTED 1
 int xTaskGetSchedulerState(void);
 
+/* As in the real kernel, interrupts stay masked if the scheduler has yet to start. */
 #define taskENTER_CRITICAL() __asm__ volatile("cpsid i" : : : "memory")
-#define taskEXIT_CRITICAL() __asm__ volatile("cpsie i" : : : "memory")
+#define taskEXIT_CRITICAL()                                  \
+  if (xTaskGetSchedulerState() != taskSCHEDULER_NOT_STARTED) \
+  __asm__ volatile("cpsie i" : : : "memory")
 
 /* Runs `task(0)`, `task(1)` and so on in turns, and `in_interrupt` between them. None may return.
  */

@@ -35,6 +35,13 @@ class ArenaBase {
     return at + size <= top;
   }
 
+  /// An old tag that a stray memcpy has brought back is sound, but may claim memory in which other
+  /// blocks have been placed since. To be quick, this looks only at the block's own row of marks.
+  [[nodiscard]] bool overlaps_a_mark(Place at, Size size) const {
+    const uint32_t above = marks_.row(at) >> at % 32 >> 1;
+    return above != 0 && lowest_bit(above) + 1 < size;
+  }
+
   /// A region keeps these fields in its own memory, where a stray write can reach them.
   [[nodiscard]] uintptr_t checksum() const {
     return 3 * first_ + 5 * limit_ + 7 * marks_.checksum() + table_;

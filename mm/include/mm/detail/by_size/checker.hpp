@@ -90,8 +90,8 @@ struct SizeClasses<Format>::Checker {
   /// Each hole must lead back, which also rules out loops.
   static Fault check_list(const SizeClasses& lists, Size list, Tally& listed) {
     WordNumber node = lists.heads_ + list;
-    for (Place at = 0; (at = lists.follow(word(node))) != lists.none();
-         node = first_link_number(at)) {
+    for (Place at = 0; at == 0 || !is_last(at); node = first_link_number(at)) {
+      at = lists.follow(word(node));
       if (!lists.is_linked_hole(at) || class_of(Tags::hole_size(at)) != list)
         return {KMALLOC_DAMAGED_LINK, word(node)};
       if (!leads_to(second_link(at), node)) return {KMALLOC_DAMAGED_LINK, second_link(at)};
@@ -168,8 +168,7 @@ struct SegregatedFit<Format>::Checker : Base::Checker {
   static Fault check_stack(const SegregatedFit& arena, Size stack, Size most, Tally& stacked) {
     const Cache& cache = arena.cache_;
     const void* link = &cache;
-    for (Place at = cache.top(stack); at != cache.bottom();
-         at = arena.follow(Base::first_link(at))) {
+    for (Place at = cache.top(stack); at != cache.bottom(); at = cache.next(at)) {
       if (most-- == 0 || !arena.covers(at) || !is_cached(at)) return {KMALLOC_DAMAGED_LINK, link};
       if (stack != Cache::flushing && stack != Cache::stack_for(Tags::read(at) / size_unit))
         return {KMALLOC_DAMAGED_LINK, link};

@@ -55,7 +55,7 @@ Result SegregatedFit<Format>::find_closest(Search& search) {
 template <class Format>
 Result SegregatedFit<Format>::find(Search& search) {
   if (search.want > capacity()) return Result::no_room;
-  if (!search.fits(open_)) MM_TRY(flush_cache(search, true));
+  if (!search.fits(open_)) MM_TRY(flush_cache(search.flushed, &search));
   return search.fits(open_) ? succeed_with_open_run(search) : find_hole(search);
 }
 
@@ -64,7 +64,7 @@ template <class Format>
 Result SegregatedFit<Format>::find_largest(Search& search) {
   if (capacity() == 0) return Result::no_room;
   if (search.found == 0) {
-    MM_TRY(flush_cache(search, false));
+    MM_TRY(flush_cache(search.flushed, nullptr));
     search.want = max(search.want, Base::smallest_size_in(this->highest_class()));
   }
   MM_TRY(find(search));
@@ -72,14 +72,15 @@ Result SegregatedFit<Format>::find_largest(Search& search) {
   return Result::unfinished;
 }
 
-/// Merges the cached blocks: all of them, or only until the open run fits the search. Each stack in
-/// turn is first set aside whole, so that other calls' frees cannot keep this from ending.
+/// Merges the cached blocks: all of them, or only until the open run fits what is `wanted`. Each
+/// stack in turn is first set aside whole, so that other calls' frees cannot keep this from ending.
+/// `flushed` is the stack that it has come to.
 template <class Format>
-Result SegregatedFit<Format>::flush_cache(Search& search, bool until_fit) {
-  for (int merges_left = 3; search.flushed < Cache::stacks;) {
+Result SegregatedFit<Format>::flush_cache(uint16_t& flushed, const Search* wanted) {
+  for (int merges_left = 3; flushed < Cache::stacks;) {
     if (!cache_.has_block(Cache::flushing)) {
-      search.flushed = static_cast<uint16_t>(cache_.set_aside_next(search.flushed));
-    } else if (merges_left-- == 0 || (until_fit && search.fits(open_))) {
+      flushed = static_cast<uint16_t>(cache_.set_aside_next(flushed));
+    } else if (merges_left-- == 0 || (wanted != nullptr && wanted->fits(open_))) {
       return Result::unfinished;
     } else {
       MM_TRY(evict(Cache::flushing));

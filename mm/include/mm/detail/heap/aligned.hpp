@@ -18,7 +18,7 @@ class Aligned {
     for (;;) {
       const Result placed = place(heap, size, align, 0);
       if (succeeded(placed)) return heap.hand_out(value_of(placed), size, bytes);
-      if (!heap.should_retry(placed, bytes)) return Result::no_room;
+      if (!heap.should_retry(placed, bytes, align)) return Result::no_room;
     }
   }
 
@@ -26,6 +26,7 @@ class Aligned {
   /// last resort is a smaller free run that happens to lie well. `old` is a realloc's block, or 0.
   MM_FLATTEN MM_NOINLINE static Result place(Core& heap, Size size, Size align, Place old) {
     const auto* regions = heap.layers.regions.calls;
+    const Size capacity = heap.layers.index_capacity;
     const Size padded = size + align - 1;
     Result placed = Result::no_room;
     if constexpr (Format::policy == Policy::segregated_fit) {
@@ -44,10 +45,11 @@ class Aligned {
     }
 
     if (placed == Result::no_room) placed = heap.grow(size, align, old);
-    if (placed == Result::no_room) placed = heap.search_or_grow(size, align, old);
+    if (placed == Result::no_room) placed = heap.search_first_arena(size, align);
     if (placed == Result::no_room && regions != nullptr)
       placed = Regions<Core>::search_all(heap, size, align);
-    return placed;
+    if (placed == Result::no_room) placed = heap.grow(size, align, old);
+    return heap.unless_grown_since(capacity, placed);
   }
 
   /// Frees all of a live block but `kept`. The heap's usage includes `counted` granules of it.

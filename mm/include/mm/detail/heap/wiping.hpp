@@ -25,13 +25,12 @@ template <class Core>
 bool wipe_and_deallocate(Core& heap, void* block, const void* caller) {
   heap.lock.acquire();
   Result result = block != nullptr ? Result::refused : Result::no_room;
-  if (const size_t bytes = block != nullptr ? Inspection<Core>::usable_size(heap, block) : 0) {
+  if (const size_t bytes = Inspection<Core>::usable_size(heap, block)) {
     wipe_in_steps(heap, block, bytes);
     result = heap.deallocate(block);
   }
   if (heap.lock.is_observed()) {
-    const kheap_event event{KHEAP_FREE, block, 0, Core::Format::granule, nullptr, caller, 0, false};
-    heap.layers.observer->finish(heap, result, event);
+    heap.layers.observer->finish(heap, result, KHEAP_FREE, block, 0, Core::Format::granule, caller);
   } else {
     heap.lock.release();
   }

@@ -57,13 +57,19 @@ class Sbrk {
   void shrink_to(size_t bytes) {
     const size_t kept = max<size_t>(in_whole_steps(bytes), held_ - min<size_t>(held_, PTRDIFF_MAX));
     if (kept >= held_ || address_of(call(0)) != end()) return;
-    has_refused_to_shrink_ = call(-static_cast<ptrdiff_t>(held_ - kept)) == nullptr;
+    // At the top of the address space the old end is null, as a refusal is. So it asks again.
+    static_cast<void>(call(-static_cast<ptrdiff_t>(held_ - kept)));
+    has_refused_to_shrink_ = address_of(call(0)) == end();
     if (!has_refused_to_shrink_) held_ = kept;
   }
 
   // A C library's sbrk may leave gaps. Only the memory above the last one counts as held.
 
-  void set_function(decltype(kheap_source::sbrk) function) { function_ = function; }
+  void set_function(decltype(kheap_source::sbrk) function, void* context) {
+    function_ = function;
+    context_ = context;
+  }
+  [[nodiscard]] const void* context() const { return context_; }
 
   [[nodiscard]] bool has_gap() const { return has_gap_; }
   void accept_gap() { has_gap_ = false; }
