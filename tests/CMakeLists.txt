@@ -38,6 +38,8 @@ foreach(source ${fuzzers})
   target_link_options(fuzz_${fuzzer} PRIVATE -fsanitize=fuzzer)
   target_link_libraries(fuzz_${fuzzer} PRIVATE subjects)
 endforeach()
+set(trial_sources guarantees/deployment.cpp guarantees/smp_heaps.cpp guarantees/trial.cpp)
+target_sources(fuzz_deployments PRIVATE ${trial_sources})
 
 file(GLOB unit_sources CONFIGURE_DEPENDS unit/*_test.cpp)
 add_executable(unit_tests ${unit_sources})
@@ -54,17 +56,13 @@ target_compile_options(exhaustive_test PRIVATE -O1)
 target_link_libraries(exhaustive_test PRIVATE GTest::gtest_main)
 add_limited_test(exhaustive $<TARGET_FILE:exhaustive_test>)
 
-add_executable(overruns_test overruns/overruns_test.cpp)
-target_compile_options(overruns_test PRIVATE -O2)
-target_link_libraries(overruns_test PRIVATE GTest::gtest_main)
-add_limited_test(overruns $<TARGET_FILE:overruns_test>)
-
-add_executable(guarantees_test
-  guarantees/deployments.cpp guarantees/interrupts_test.cpp guarantees/slips_test.cpp ../mm/src/errors.cpp)
-target_compile_options(guarantees_test PRIVATE -O2)
+# The long random tests have no sanitizer, and are optimised for size, which compiles quickest.
+add_executable(guarantees_test guarantees/guarantees_test.cpp guarantees/overruns_test.cpp
+  ${trial_sources} support/any_heap.cpp ../mm/src/errors.cpp)
+target_compile_options(guarantees_test PRIVATE -Os)
 target_link_libraries(guarantees_test PRIVATE GTest::gtest_main)
-add_limited_test(interrupts $<TARGET_FILE:guarantees_test> --gtest_brief=1 --gtest_filter=Interrupts.*)
-add_limited_test(slips $<TARGET_FILE:guarantees_test> --gtest_brief=1 --gtest_filter=Slips.*)
+add_limited_test(guarantees $<TARGET_FILE:guarantees_test> --gtest_filter=Guarantees.*)
+add_limited_test(overruns $<TARGET_FILE:guarantees_test> --gtest_filter=Overruns.*)
 
 add_executable(threads_test threads/threads_test.cpp ../mm/src/pages.cpp ../mm/src/slab_cache.cpp)
 target_compile_options(threads_test PRIVATE -fsanitize=thread)

@@ -1,4 +1,4 @@
-// A program that uses a heap and makes slips. Unlike an Audit it asks only for what is promised
+// A program that uses a heap and overruns blocks. Unlike an Audit it asks only for what is promised
 // after damage: that blocks lie in the arena, that no live memory is handed out, and that the heap
 // changes no live block.
 #pragma once
@@ -16,7 +16,7 @@ class CarelessProgram {
   CarelessProgram(AnyAllocator& heap, const Memory& memory) : heap_(heap), memory_(memory) {}
 
   size_t overlaps = 0;  ///< Blocks that were handed out over live ones, or outside the memory.
-  size_t changed = 0;   ///< Blocks whose contents changed, but not through a slip.
+  size_t changed = 0;   ///< Blocks whose contents changed, but not through an overrun.
   size_t failures = 0;
 
   void run(Step step, size_t largest) {
@@ -36,39 +36,9 @@ class CarelessProgram {
     slot = adopt(resized, bytes);
   }
 
-  /// Keeps blocks of ever half the size to the end, until little is left.
-  void take_most() {
-    for (size_t bytes = memory_.size(); bytes >= 16384; bytes /= 2) {
-      while (adopt(heap_.allocate_aligned(1, bytes), bytes) != nullptr) {
-      }
-    }
-  }
-
-  // The slips. None writes outside the memory.
-
+  /// It writes nothing outside the memory.
   void overrun(size_t victim, std::span<const Byte> bytes) {
     if (!live_.empty()) write(end_of(victim), bytes);
-  }
-
-  void underrun(size_t victim, std::span<const Byte> bytes) {
-    if (!live_.empty()) write(chosen(victim) - bytes.size(), bytes);
-  }
-
-  /// As a memcpy from one block to another does, if it is four bytes too long.
-  void copy_tag(size_t victim, size_t source) {
-    if (live_.empty()) return;
-    const Byte* from = end_of(source);
-    const Byte tag[] = {peek(from, 0), peek(from, 1), peek(from, 2), peek(from, 3)};
-    overrun(victim, tag);
-  }
-
-  void write_after_free(size_t victim, std::span<const Byte> bytes) {
-    if (live_.empty()) return;
-    Byte* block = chosen(victim);
-    const size_t had = live_.at(block).bytes;
-    std::ranges::replace(slots_, block, nullptr);
-    free(block);
-    write(block, bytes.first(std::min(bytes.size(), had)));
   }
 
   void free_all() {

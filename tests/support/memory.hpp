@@ -25,21 +25,23 @@ inline void flip(const void* base, ptrdiff_t offset, Byte bits = 0xFF) {
   poke(base, offset, peek(base, offset) ^ bits);
 }
 
-/// Starts on a 2 MiB boundary, so that placements repeat from run to run. The pages on both sides
-/// cannot be touched, and small sizes start out as garbage.
+/// Starts on a 2 MiB boundary, so that placements repeat from run to run, or else at the page `at`.
+/// The pages on both sides cannot be touched, and small sizes start out as garbage.
 class Memory {
  public:
-  explicit Memory(size_t bytes) : bytes_(bytes) {
-    mapping_ = mmap(nullptr, bytes + 2 * boundary, PROT_NONE,
+  explicit Memory(size_t bytes, uintptr_t at = 0)
+      : bytes_(bytes), fence_(at != 0 ? 4096 : boundary) {
+    void* const wanted = at != 0 ? mm::detail::pointer_to(at - fence_) : nullptr;
+    mapping_ = mmap(wanted, bytes + 2 * fence_, PROT_NONE,
                     MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (mapping_ == MAP_FAILED) throw std::bad_alloc();
-    begin_ = static_cast<Byte*>(mapping_) + (boundary - address_of(mapping_) % boundary);
+    begin_ = static_cast<Byte*>(mapping_) + (fence_ - address_of(mapping_) % fence_);
     mprotect(begin_, bytes, PROT_READ | PROT_WRITE);
     std::memset(begin_, 0xA7, std::min(bytes, boundary));
   }
   ~Memory() {
     if (bytes_ <= 64 * boundary) mm::detail::expose(begin_, bytes_);
-    munmap(mapping_, bytes_ + 2 * boundary);
+    munmap(mapping_, bytes_ + 2 * fence_);
   }
   Memory(const Memory&) = delete;
   Memory& operator=(const Memory&) = delete;
@@ -54,6 +56,7 @@ class Memory {
   static constexpr size_t boundary = size_t{2} << 20;
 
   size_t bytes_;
+  size_t fence_;
   void* mapping_;
   Byte* begin_;
 };

@@ -5,7 +5,6 @@
 
 #include "support/careless_program.hpp"
 #include "support/errors.hpp"
-#include "support/heap_adapter.hpp"
 #include "support/heap_test.hpp"
 
 namespace test {
@@ -52,13 +51,9 @@ TEST_P(Overruns, AreSurvivedAndNeverHandOutLiveMemory) {
   EXPECT_GT(reported, 1700U);
 }
 
-std::vector<Setup> default_checks() {
-  std::vector<Setup> setups{setup_of<mm::Policy::next_fit, mm::Checks::pointers, 16>()};
-  add_every_policy<mm::Checks::pointers, 8>(setups);
-  return setups;
-}
+bool has_default_checks(const Setup& setup) { return setup.checks == mm::Checks::pointers; }
 
-INSTANTIATE_TEST_SUITE_P(, Overruns, testing::ValuesIn(default_checks()),
+INSTANTIATE_TEST_SUITE_P(, Overruns, testing::ValuesIn(setups(has_default_checks)),
                          testing::PrintToStringParamName());
 
 }  // namespace
