@@ -29,12 +29,14 @@ function add_box(x, y, width, height) {
   return 1
 }
 
-# Tries the right of the point, its left, above and below.
-function label(i,    width, side, x, y) {
+# Tries the right of the point, its left, above and below, and then its four corners.
+function label(i,    width, across, down, side, x, y) {
   width = 7 * length(names[i])
-  for (side = 0; side < 4; side++) {
-    x = box_x[i] + (side == 0 ? width / 2 + 7 : side == 1 ? -width / 2 - 7 : 0)
-    y = box_y[i] + (side == 2 ? -17 : side == 3 ? 17 : 0)
+  split("1 -1 0 0 1 1 -1 -1", across, " ")
+  split("0 0 -17 17 -12 12 -12 12", down, " ")
+  for (side = 1; side <= 8; side++) {
+    x = box_x[i] + across[side] * (width / 2 + 7)
+    y = box_y[i] + down[side]
     if (take(x, y, width, 14)) return text(x, y + 4, "middle", colours[i], names[i])
   }
   print "chart.awk: there is no room for the label " names[i] >"/dev/stderr"
