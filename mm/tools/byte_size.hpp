@@ -20,7 +20,7 @@ inline std::optional<size_t> parse_heap_size(std::string_view text) {
     if (found) text.remove_prefix(1);
     return found;
   };
-  const bool hex = text.starts_with("0x") || text.starts_with("0X");
+  const bool hex = text.size() >= 2 && text[0] == '0' && (text[1] == 'x' || text[1] == 'X');
   uint64_t number = 0;
   const char* end = text.data() + text.size();
   const auto [rest, error] =

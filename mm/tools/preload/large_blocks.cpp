@@ -46,13 +46,16 @@ void* LargeBlocks::resize(void* block, size_t bytes) {
 }
 
 void LargeBlocks::deallocate(void* block) {
-  std::unique_lock held(locks.large_blocks);
-  const size_t bytes = table_.take(block).bytes;
-  if (bytes == 0) return refuse(block);
-  note_freed(block);
-  totals_ = {totals_.blocks - 1, totals_.bytes - bytes};
-  if (!threshold_is_fixed_ && bytes >= threshold() && bytes < max_threshold) threshold_ = bytes + 1;
-  held.unlock();
+  size_t bytes = 0;
+  {
+    const std::lock_guard held(locks.large_blocks);
+    bytes = table_.take(block).bytes;
+    if (bytes == 0) return refuse(block);
+    note_freed(block);
+    totals_ = {totals_.blocks - 1, totals_.bytes - bytes};
+    if (!threshold_is_fixed_ && bytes >= threshold() && bytes < max_threshold)
+      threshold_ = bytes + 1;
+  }
   const KeepErrno kept;
   munmap(block, bytes);
 }

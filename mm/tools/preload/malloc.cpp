@@ -8,7 +8,9 @@
 #include <cstdlib>
 #include <mm/detail/base.hpp>
 #include <mutex>
+#include <utility>
 
+#include "own_malloc.hpp"
 #include "process_heap.hpp"
 #include "recorder.hpp"
 #include "threads.hpp"
@@ -20,6 +22,10 @@ constinit Recorder recorder;
 enum class State { fresh, plain, recording };
 constinit std::atomic<State> state = State::fresh;
 constinit thread_local bool is_taking_turn = false;
+
+/// This follows a call that the library makes itself, which is not to be recorded.
+enum class Probe { none, sent, arrived };
+constinit thread_local Probe probe = Probe::none;
 
 /// The first call starts the library. While it records, calls take turns, so their order is known.
 [[gnu::noinline]] void* run_and_record(const void* block, size_t bytes, size_t alignment,
@@ -33,7 +39,8 @@ constinit thread_local bool is_taking_turn = false;
     recorder.start();
   }
   void* result = call();
-  if ((result != nullptr || bytes == 0) && recorder.is_on())
+  if (probe != Probe::none) probe = Probe::arrived;
+  if ((result != nullptr || bytes == 0) && probe == Probe::none && recorder.is_on())
     recorder.record(block, bytes, alignment, result);
   state.store(recorder.is_on() ? State::recording : State::plain, std::memory_order_release);
   if (!is_alone) locks.recording.unlock();
@@ -83,8 +90,22 @@ size_t product(size_t count, size_t bytes) {
   return __builtin_mul_overflow(count, bytes, &total) ? SIZE_MAX : total;
 }
 
+/// The program's own malloc may just pass its calls on, so this makes one and sees if it arrives.
+bool has_own_malloc() {
+  const Malloc theirs = foreign_malloc();
+  if (theirs == nullptr) return false;
+  probe = Probe::sent;
+  void* block = theirs(1);
+  reinterpret_cast<void (*)(void*)>(dlsym(RTLD_DEFAULT, "free"))(block);
+  return std::exchange(probe, Probe::none) == Probe::sent;
+}
+
 /// A program that never allocates still gets its trace.
 [[gnu::constructor]] void start_at_the_latest() {
+  if (state == State::fresh && has_own_malloc()) {
+    complain({program_invocation_name, " brings its own malloc, so kheap sees none of its calls"});
+    recorder.decline();
+  }
   run_and_record(&recorder, 0, 0, []() -> void* { return nullptr; });
 }
 

@@ -11,13 +11,22 @@ namespace preload {
 
 using tools::RecordingHeader;
 
-void Recorder::start() {
+bool Recorder::find_path() {
   const std::string_view target = setting("KHEAP_RECORD");
   pid_t owner = 0;
   const char* colon = std::from_chars(target.begin(), target.end(), owner).ptr;
-  if (owner != getpid() || colon == target.end() || target.size() >= sizeof(path_)) return;
+  if (owner != getpid() || colon == target.end() || target.size() >= sizeof(path_)) return false;
   std::copy(colon + 1, target.end(), path_);
+  return true;
+}
 
+void Recorder::decline() {
+  has_declined_ = true;
+  if (find_path()) TraceFile::remove_pending(path_);
+}
+
+void Recorder::start() {
+  if (has_declined_ || !find_path()) return;
   on_ = static_cast<bool*>(map_memory(1));
   if (on_ == nullptr || madvise(on_, 1, MADV_WIPEONFORK) != 0)
     return complain({"cannot record to ", path_});

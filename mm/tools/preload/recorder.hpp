@@ -15,6 +15,9 @@ class Recorder {
   /// Starts if KHEAP_RECORD, which is `PID:PATH`, names this process.
   void start();
 
+  /// Leaves an earlier trace as it is, and makes `start` do nothing.
+  void decline();
+
   [[nodiscard]] bool is_on() const { return on_ != nullptr && *on_; }
 
   /// A call that succeeded. `block` is null for an allocation, and `result` for a free.
@@ -25,10 +28,12 @@ class Recorder {
   void finish();
 
  private:
+  bool find_path();
   void resume();
   void append(char kind, uint64_t id, size_t bytes, size_t alignment);
   void stop(std::string_view why);
 
+  bool has_declined_ = false;
   bool* on_ = nullptr;  ///< In a page that the kernel wipes in every child of a fork.
   char path_[PATH_MAX] = {};
   TraceFile file_;

@@ -27,7 +27,8 @@ std::string_view initial_environment() {
 }
 
 bool defines(std::string_view entry, std::string_view name) {
-  return entry.starts_with(name) && entry.size() > name.size() && entry[name.size()] == '=';
+  return entry.size() > name.size() && std::string_view(entry.data(), name.size()) == name &&
+         entry[name.size()] == '=';
 }
 
 }  // namespace
@@ -69,3 +70,7 @@ std::string_view setting(std::string_view name) {
 }
 
 }  // namespace preload
+
+/// An abstract class names this, and the C++ runtime's own would bring all of that with it.
+// NOLINTNEXTLINE(bugprone-reserved-identifier)
+extern "C" [[noreturn]] void __cxa_pure_virtual() { __builtin_trap(); }

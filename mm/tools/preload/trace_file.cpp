@@ -21,21 +21,22 @@ constexpr size_t spare_bytes = 65536;
 constexpr size_t window_bytes = 3 * spare_bytes;  ///< Room for them from anywhere in a page.
 constexpr auto changed = "something else has changed the file";
 
-/// Does nothing after an exec, when it has been done.
-void put_pending_file_at(const char* path) {
+const char* pending_file_for(const char* path) {
   static char pending[PATH_MAX + 64];
   const char* name = std::strrchr(path, '/');
   char* end = std::copy(path, name != nullptr ? name + 1 : path, pending);
   end = stpcpy(end, tools::pending_prefix);
   std::to_chars(end, end + 20, getpid());
-  std::rename(pending, path);
+  return pending;
 }
 
 }  // namespace
 
+void TraceFile::remove_pending(const char* path) { unlink(pending_file_for(path)); }
+
 const char* TraceFile::open(const char* path) {
   path_ = path;
-  put_pending_file_at(path);
+  std::rename(pending_file_for(path), path);  // After an exec, that has been done.
   if (!take_descriptor() || fstat(descriptor_, &status_) != 0) return "the file cannot be opened";
   first_page_ = map(0, page_bytes());
   is_mapped_ = first_page_ != nullptr;

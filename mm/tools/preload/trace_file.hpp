@@ -13,6 +13,9 @@ namespace preload {
 
 class TraceFile {
  public:
+  /// Removes the file that `open` would put at this path.
+  static void remove_pending(const char* path);
+
   // Each of these three returns what went wrong, or null.
 
   const char* open(const char* path);
