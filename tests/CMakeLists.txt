@@ -105,7 +105,7 @@ target_compile_options(probe PRIVATE -fno-builtin)
 set(tools_test "${CMAKE_CURRENT_SOURCE_DIR}/tools/tools_test.sh" "${PROJECT_BINARY_DIR}")
 foreach(case preload passing_through recording recording_in_trouble library_beside
     replay too_many_operations size aligned margins robson inputs valgrind
-    leaks map installed)
+    mtrace frames only_the_programs_calls own_malloc leaks map installed)
   add_limited_test(tools.${case} ${tools_test} ${case})
 endforeach()
 foreach(policy ${policies})

@@ -27,22 +27,26 @@ add_library(kheap-preload MODULE ../src/errors.cpp preload/bus_guard.cpp preload
 target_link_libraries(kheap-preload PRIVATE ${CMAKE_DL_LIBS})
 set_target_properties(kheap-preload PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 target_compile_options(kheap-preload PRIVATE
-  -fno-exceptions -fno-rtti -ffunction-sections -ftls-model=initial-exec)
+  -fno-exceptions -fno-rtti -ffunction-sections -ftls-model=initial-exec
+  -U_GLIBCXX_ASSERTIONS -D_GLIBCXX_NO_ASSERTIONS)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   set_target_properties(kheap-preload PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
 endif()
-# Loading the C++ runtime into a C program would change what it allocates.
+# The C++ runtime allocates as it starts, which would show in every recording. So the library uses
+# nothing that can throw, not even string_view's starts_with, and tests/tools checks that. Should a
+# compiler need the runtime anyway, it is at least not loaded as a library of its own.
 target_link_options(kheap-preload PRIVATE
   -static-libstdc++ -static-libgcc LINKER:--as-needed,--gc-sections,--exclude-libs,ALL,-z,now,-z,defs)
 
-add_library(kheap_traces STATIC trace/capture_format.cpp trace/esp_format.cpp trace/files.cpp
-  trace/leaks.cpp trace/mbed_format.cpp trace/mtrace_format.cpp trace/rep_format.cpp trace/text.cpp
-  trace/trace.cpp trace/valgrind_format.cpp)
+add_library(kheap_traces STATIC trace/call_log.cpp trace/capture_format.cpp trace/esp_format.cpp
+  trace/files.cpp trace/frames.cpp trace/leaks.cpp trace/linux_format.cpp trace/mbed_format.cpp
+  trace/mtrace_format.cpp trace/rep_format.cpp trace/text.cpp trace/trace.cpp
+  trace/valgrind_format.cpp trace/valgrind_tokens.cpp)
 target_link_libraries(kheap_traces PUBLIC fmt::fmt)
 
-add_executable(kheap cli/leaks_command.cpp cli/main.cpp cli/map_command.cpp cli/replay_command.cpp
-  cli/run_command.cpp cli/size_command.cpp cli/symbols.cpp trace/history.cpp trace/player.cpp
-  trace/sizing.cpp)
+add_executable(kheap cli/elf_file.cpp cli/leaks_command.cpp cli/main.cpp cli/map_command.cpp
+  cli/replay_command.cpp cli/run_command.cpp cli/size_command.cpp cli/symbols.cpp trace/history.cpp
+  trace/player.cpp trace/sizing.cpp)
 target_compile_definitions(kheap PRIVATE KHEAP_VERSION="${PROJECT_VERSION}"
   KHEAP_PRELOAD_FROM_BIN="${lib_from_bin}/$<TARGET_FILE_NAME:kheap-preload>")
 target_link_libraries(kheap PRIVATE kheap_traces CLI11::CLI11)

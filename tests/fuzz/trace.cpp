@@ -17,8 +17,17 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
         std::abort();
     }
     tools::Trace::Wide live = 0;
-    for (const tools::Holder& holder : tools::find_holders(trace)) live += holder.bytes;
-    if (live != trace.live_bytes && trace.live_bytes <= UINT64_MAX) std::abort();
+    uint64_t blocks = 0;
+    for (const tools::Holder& holder : tools::find_holders(trace)) {
+      live += holder.bytes;
+      blocks += holder.blocks;
+    }
+    // A block of 0 bytes is replayed as 1.
+    const bool has_empty = std::ranges::any_of(
+        trace.operations, [](const tools::Operation& operation) { return operation.is_empty; });
+    const bool is_sum =
+        live <= trace.live_bytes && trace.live_bytes - live <= (has_empty ? blocks : 0);
+    if (!is_sum && trace.live_bytes <= UINT64_MAX) std::abort();
   } catch (const std::runtime_error& error) {
     const std::string message = error.what();
     if (!message.starts_with("name:") || tools::printable(message) != message) std::abort();

@@ -179,13 +179,96 @@ test_aligned() {
 }
 
 # shellcheck disable=SC2016
-test_valgrind() {
-  valgrind --trace-malloc=yes perl -e '$h{$_} = "x" x $_ for 1..200; print "done"' &>perl.log
+# agrees_with_memcheck PROGRAM...
+agrees_with_memcheck() {
   local reported
-  reported=$(sed -En 's/.*in use at exit: .* bytes in ([0-9,]+) blocks/\1/p' perl.log | tr -d ,)
-  exits 0 "$kheap" leaks perl.log
-  prints "bytes in $reported blocks$"
+  valgrind --trace-malloc=yes --trace-children=yes "$@" &>valgrind.log
+  reported=$(sed -En 's/.*in use at exit: ([0-9,]+ bytes in [0-9,]+ block).*/\1/p' valgrind.log | tr -d ,)
+  exits 0 "$kheap" leaks valgrind.log
+  prints ": ${reported}s?$"
+}
+
+# shellcheck disable=SC2016
+test_valgrind() {
+  agrees_with_memcheck perl -e '$h{$_} = "x" x $_ for 1..200; print "done"'
   [[ $output != *warning* ]] || fail 'the log has no flaw'
+
+  echo '#include <pthread.h>
+    #include <stdlib.h>
+    static void *work(void *bytes) {
+      for (int i = 0; i < 20000; ++i) free(malloc((size_t)bytes));
+      return malloc((size_t)bytes);
+    }
+    int main(void) {
+      pthread_t threads[3];
+      for (size_t i = 0; i < 3; ++i) pthread_create(&threads[i], 0, work, (void *)(100 * i));
+      for (size_t i = 0; i < 3; ++i) pthread_join(threads[i], 0);
+    }' | cc -fno-builtin -pthread -x c - -o threads
+  agrees_with_memcheck --fair-sched=yes sh -c 'exec ./threads'
+}
+
+test_mtrace() {
+  local link
+  for link in -pie -no-pie; do
+    echo '#include <mcheck.h>
+      #include <stdlib.h>
+      void *kept;
+      void forget(void) { kept = malloc(100); }
+      int main(void) { mtrace(); forget(); }' | cc -g -fPIE $link -x c - -o prögram
+    MALLOC_TRACE=log LD_PRELOAD=libc_malloc_debug.so.0 ./prögram
+    cp prögram @copy
+    exits 0 "$kheap" leaks log --elf prögram
+    prints ' forget at '
+    exits 0 "$kheap" leaks log --elf @copy
+    prints ' forget at '
+  done
+}
+
+# The frames are those of a host program, whose allocator lies in a folder named as ESP-IDF's is.
+test_frames() {
+  mkdir -p sdk/components/heap
+  echo 'void allocate(void) {}' >sdk/components/heap/heap_caps.c
+  echo 'void forget(void) {} void other(void) {} int main(void) {}' >program.c
+  cc -g -no-pie sdk/components/heap/heap_caps.c program.c -o firmware
+  local outer block=0
+  inside() { printf '%#x' $((0x$(nm firmware | awk -v name="$1" '$3 == name { print $1 }') + 2)); }
+  for outer in main other; do
+    echo "[0.1] HEAP: Allocated 8 bytes @ 0x$((++block))0 from task on core 0 by:" \
+      "$(inside allocate):$(inside forget):$(inside $outer)"
+  done >log
+  exits 0 "$kheap" leaks log --elf firmware
+  prints '^ +16 +2 .* forget at program.c:1$'
+}
+
+# The library must allocate nothing for itself, as the C++ runtime would.
+test_only_the_programs_calls() {
+  echo 'int main(void) {}' | cc -x c - -o idle
+  exits 0 "$kheap" run --record idle.rep -- ./idle
+  holds test "$(grep -c '^[ar] ' idle.rep)" = 0
+  holds test "$(nm "$(find "$build" -name libkheap-preload.so)" | grep -cE '__cxa_throw|_Unwind_')" = 0
+}
+
+test_own_malloc() {
+  local main='int main(void) { free(malloc(4321)); }'
+  echo "#include <stdlib.h>
+    void *malloc(size_t bytes) { static char pool[8192]; return pool; }
+    void free(void *block) {} $main" | cc -fno-builtin -x c - -o own
+  echo earlier >own.rep
+  exits 0 "$kheap" run --record own.rep -- ./own
+  prints '^kheap: ./own brings its own malloc'
+
+  echo "#include <stdlib.h>
+    $main" | cc -fsanitize=address -x c - -o sanitized
+  exits 1 "$kheap" run --record own.rep -- ./sanitized
+  prints 'brings its own malloc, in libasan'
+  holds test "$(<own.rep)" = earlier -a -z "$(compgen -G '.kheap*')"
+
+  echo "#include <dlfcn.h>
+    #include <stdlib.h>
+    void *malloc(size_t bytes) { return ((void *(*)(size_t))dlsym(RTLD_NEXT, \"malloc\"))(bytes); }
+    $main" | cc -D_GNU_SOURCE -fno-builtin -x c - -o passes_on
+  exits 0 "$kheap" run --record own.rep -- ./passes_on
+  holds test -z "$output" -a "$(grep '^a ' own.rep)" = 'a 0 4321'
 }
 
 test_leaks() {

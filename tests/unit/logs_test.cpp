@@ -4,11 +4,13 @@
 
 #include <random>
 
+#include "mm/tools/trace/call_log.hpp"
 #include "mm/tools/trace/leaks.hpp"
 
 namespace logs {
 namespace {
 
+using testing::Contains;
 using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::ThrowsMessage;
@@ -53,7 +55,7 @@ TEST(Logs, MtraceNamesTheCallersFile) {
 TEST(Logs, MbedsAreReadAmidOtherOutput) {
   const std::string text =
       "42\r\n[12:00] \x1B[32m#m:0x2a0;0x11-100\x1B[0m\r\nissue "
-      "#7\r\n#m:0x3#c:000003B0;00000013-4;10\r\n"
+      "#7\r\n#c:000003B0;00000013-4;10\r\n"
       "#r:0x4c0;0x15-0x2a0;300\r\n#m:(nil);0x17-9000\r\n#f:0x0;0x19-0x3b0\r\n#f:0x0;0x19-0x0\r\n"
       "#m:0x500;0x11-0\r\n#r:0x0;0x15-0x4c0;9000\r\n#r:0x0;0x15-0x4c0;0\r\n";
   EXPECT_EQ(calls_in(text), "1:100@11 2:40@13 1:300@15 2:0 2:1@11 1:0");
@@ -97,6 +99,176 @@ TEST(Logs, ValgrindsAreReadInEachVersionsSpelling) {
   EXPECT_EQ(calls_in(text), "1:10 2:5 2:0 2:21 2:9 3:64%128 3:0 3:3%32 4:4%64 1:60");
   EXPECT_THAT(warnings_in(text),
               ElementsAre(HasSubstr("t:6: warning: 1 line is of another process")));
+}
+
+TEST(Logs, ValgrindsBareArgumentsAreRead) {
+  const std::string text =
+      "--7-- memalign(64, 10) = 0x40\n--7-- posix_memalign(0x1FFE, 32, 20) = 0x100\n"
+      "--7-- _ZnamSt11align_val_t(30, 256) = 0x200\n--7-- aligned_alloc(128, 40) = 0x300\n"
+      "--7-- reallocarray(0x40,2,30) = 0x400\n--7--  = 0x400\n--7-- posix_memalign(0x1FFE, 3, 9) = "
+      "0\n"
+      "--7-- free_sized(0x100, 20)\n--7-- realloc(0x200,0) = 0x0\n--7-- realloc(0x0,5) = 0x500\n";
+  EXPECT_EQ(calls_in(text), "1:10%64 2:20%32 3:30%256 4:40%128 1:60 2:0 3:0 3:5");
+  EXPECT_THAT(warnings_in(text), ElementsAre());
+  EXPECT_THAT(warnings_in(text + "--7--  = 0x1000\n"),
+              ElementsAre(HasSubstr("1 block is left out")));
+}
+
+TEST(Logs, ValgrindsResultsFindTheirThreads) {
+  const std::string start = "--7-- malloc(16) = 0x1000\n--7-- malloc(200)";
+  EXPECT_EQ(calls_in(start + "malloc(32) = 0x1050\n--7-- free(0x1050)\n--7--  = 0x10B0\n"),
+            "1:16 2:32 2:0 2:200");
+
+  // The first thread goes on just after the second has begun a call, as the next block shows.
+  EXPECT_EQ(calls_in(start + "malloc(32) = 0x1050\n--7-- malloc(8) = 0x1160\n--7--  = 0x11B0\n"),
+            "1:16 2:200 3:8 4:32");
+  EXPECT_THAT(warnings_in(start), ElementsAre(HasSubstr("t:2: warning: 1 line is garbled")));
+}
+
+TEST(Logs, ValgrindsResultsFindTheirProcesses) {
+  const std::string start =
+      "--7-- malloc(16) = 0x1000\n--8-- malloc(16) = 0x9000\n--7-- malloc(200)";
+  for (const char* results : {" = 0x1050\n = 0x9050\n", " = 0x9050\n = 0x1050\n"})
+    EXPECT_EQ(calls_in(start + "--8-- malloc(77)" + results + "--7-- free(0x1050)\n"),
+              "1:16 2:200 2:0");
+}
+
+TEST(Logs, ValgrindsAreHeldAgainstMemchecksOwnCount) {
+  const std::string text =
+      "--7-- malloc(0) = 0x10\n--7-- malloc(1200) = 0x60\n==7==   in use at exit: ";
+  EXPECT_THAT(warnings_in(text + "1,200 bytes in 2 blocks\n"), ElementsAre());
+  EXPECT_THAT(warnings_in(text + "1,210 bytes in 3 blocks\n"),
+              ElementsAre(HasSubstr("memcheck counts 1210 bytes in use, and the calls give 1200")));
+}
+
+TEST(Logs, EspIdfsBlameTheProgramsFrame) {
+  const auto blame = [](const std::string& frames) {
+    return calls_in("[0.1] HEAP: Allocated 8 bytes @ 0x3ffb0100 from task \"a\" on core 0 by: " +
+                    frames);
+  };
+  const std::string allocator = "\nC:\\idf\\components\\heap\\heap_caps.c:84\n??:0\n";
+  const std::string queue = "C:/idf/components/freertos/queue.c:7";
+  EXPECT_EQ(blame(allocator + queue + "\nC:/app/components/湿度.c:9\n"),
+            "1:8@0C:/app/components/湿度.c:9");
+  EXPECT_EQ(blame(allocator + queue + "\n"), "1:8@0" + queue);
+  EXPECT_EQ(blame("0x40082a10:0x40089c30:0x400d1234:0x400d2000\n"), "1:8@400d1234");
+  EXPECT_EQ(blame("0x10:0x20:0x30\nHEAP: Allocated 9 bytes @ 0x3ffb0200 from task on core 0 by: "
+                  "0x10:0x20:0x40\n"),
+            "1:8@30 2:9@40");
+}
+
+TEST(Logs, LinuxsAreReadInEachSpelling) {
+  const std::string text =
+      "# entries-in-buffer/entries-written: 7/7   #P:1\n"
+      " sh-1 [000] ..... 5.1: kmalloc: call_site=f+0x7d/0x170 [ext4] ptr=c45a9000 bytes_req=20 "
+      "bytes_alloc=32\n"
+      " sh-1 [000] 5.2: kmalloc_node: call_site=c1001234 ptr=c45aa000 bytes_req=30 bytes_alloc=32 "
+      "node=-1\n"
+      " sh-1 [000] 5.3: kmalloc:     (g+0x1a) call_site=c1000010 ptr=0xc45ab000 bytes_req=40 "
+      "bytes_alloc=64\n"
+      " sh 1 [000] 5.4: kmem:kfree: call_site=h+0x1/0x2 ptr=0xc45a9000\n"
+      " sh-1 [000] 5.5: kmalloc: call_site=f+0x1/0x2 ptr=00000010 bytes_req=0 bytes_alloc=0\n"
+      " sh-1 [000] 5.6: kfree: call_site=h+0x1/0x2 ptr=00000010\n"
+      " sh-1 [000] 5.7: kfree: call_site=c1001234 ptr=  (null)\n";
+  EXPECT_EQ(calls_in(text), "1:20@0f+0x7d/0x170 [ext4] 2:30@c1001234 3:40@0g+0x1a 1:0");
+  EXPECT_THAT(warnings_in(text), ElementsAre());
+  EXPECT_THAT(
+      warnings_in("# entries-in-buffer/entries-written: 7/10\nCPU:0 [LOST 20 EVENTS]\n" + text),
+      ElementsAre(HasSubstr("23 lines are lost")));
+
+  const std::string hidden =
+      "5.8: kmalloc: call_site=f+0x1/0x2 ptr=(ptrval) bytes_req=8 bytes_alloc=8\n";
+  EXPECT_THAT(warnings_in(text + hidden), ElementsAre(HasSubstr("hash-ptr")));
+  EXPECT_THAT([&] { calls_in(hidden); }, ThrowsMessage<std::runtime_error>(HasSubstr("hash-ptr")));
+}
+
+/// Each format's lines for two allocations, of 100 and 2,345 bytes. The second is also given torn.
+struct Sample {
+  std::string first;
+  std::string second;
+  std::string torn;
+};
+
+const Sample samples[] = {
+    {"@kheap 0 0 100 a0", "@kheap 1 0 2345 b0", "@kheap 1 0 23"},
+    {"#m:0xa0;0x11-100", "#m:0xb0;0x11-2345", "#m:0xb0;0x1"},
+    {"[9.1] HEAP: Allocated 100 bytes @ 0xa0 from task on core 0 by: 0x11",
+     "[9.2] HEAP: Allocated 2345 bytes @ 0xb0 from task on core 0 by: 0x11",
+     "[9.2] HEAP: Allocated 23"},
+    {"--7-- malloc(100) = 0xA0", "--7-- malloc(2345) = 0xB0", "--7-- malloc(23"},
+    {"@ ./a:[0x11] + 0xa0 0x64", "@ ./a:[0x11] + 0xb0 0x929", "@ ./a:[0x11] + 0xb"},
+    {"9.1: kmalloc: call_site=f ptr=a0 bytes_req=100 bytes_alloc=128",
+     "9.2: kmalloc: call_site=f ptr=b0 bytes_req=2345 bytes_alloc=4096",
+     "9.2: kmalloc: call_site=f ptr=b0 bytes_r"}};
+
+uint64_t peak_of(const std::string& text) { return tools::parse_trace("t", text).peak_bytes; }
+
+TEST(EveryLog, IsReadAmidWhatATerminalAdds) {
+  for (const auto& [first, second, torn] : samples) {
+    const std::string text = "root@board:~# cat log\r\r\n\x1B[32m" + first +
+                             "\x1B[0m\r\r\nwifi: up\r\r\n> " + second + "\xFE\r\r\nroot@board:~# ";
+    EXPECT_EQ(peak_of(text), 2445U) << first;
+    EXPECT_THAT(warnings_in(text), ElementsAre()) << first;
+    EXPECT_EQ(tools::parse_trace("t", text).operations.back().line, 4U) << first;
+  }
+}
+
+TEST(EveryLog, CountsATornCall) {
+  for (const auto& [first, second, torn] : samples) {
+    for (const std::string& text : {first + '\n' + torn + '\n', torn + first + '\n'}) {
+      EXPECT_EQ(peak_of(text), 100U) << text;
+      EXPECT_THAT(warnings_in(text), ElementsAre(HasSubstr("warning: 1 line is"))) << text;
+    }
+  }
+}
+
+TEST(EveryLog, IsRightOrWarnsWhereverItsLastLineIsCut) {
+  for (const auto& [first, second, torn] : samples) {
+    for (size_t length = torn.size(); length <= second.size(); ++length) {
+      const std::string text = first + '\n' + second.substr(0, length);
+      EXPECT_EQ(peak_of(text), warnings_in(text).empty() ? 2445U : 100U) << text;
+    }
+  }
+}
+
+TEST(EveryLog, WarnsOfARestart) {
+  for (const auto& [first, second, torn] : samples) {
+    EXPECT_THAT(warnings_in(first + '\n' + second + "\nboot\n" + first + '\n'),
+                Contains(testing::ContainsRegex("reboot|restarted")))
+        << first;
+  }
+}
+
+TEST(EveryLog, CountsOnlyTheLastRunWhereItShowsARestart) {
+  const std::string texts[] = {
+      "[9.1] HEAP: Allocated 9 bytes @ 0xb0 from a\n[0.1] HEAP: Allocated 100 bytes @ 0xa0 from "
+      "a\n",
+      "--7-- malloc(9) = 0xB0\n==7== Command: ./next\n--7-- malloc(100) = 0xA0\n",
+      "= Start\n+ 0xb0 0x9\n= Start\n+ 0xa0 0x64\n",
+      "9.1: kmalloc: call_site=f ptr=b0 bytes_req=9 x\n0.1: kmalloc: call_site=f ptr=a0 "
+      "bytes_req=100 x\n"};
+  for (const std::string& text : texts) {
+    const auto holders = tools::find_holders(tools::parse_trace("t", text));
+    ASSERT_EQ(holders.size(), 1U) << text;
+    EXPECT_EQ(holders[0].bytes, 100U);
+  }
+}
+
+TEST(EveryLog, IsRefusedForItsLengthByCountingAlone) {
+  tools::CallLog log("t", tools::CallLog::counting);
+  log.add({0xA0, 0, 0, 1});  // No block is live, so this is no operation.
+  for (size_t i = 0; i < tools::max_operations; ++i) log.add({0, 8, 0xA0, 2});
+  EXPECT_THAT(
+      [&] {
+        log.add({0xA0, 0, 0, 3});
+      },
+      ThrowsMessage<std::runtime_error>(HasSubstr("t:3: more than the limit of 20000000")));
+}
+
+TEST(Logs, NamesComeThroughAWideEncoding) {
+  const std::u16string wide = u"\uFEFF@ ./jörg/湿😀:[0x11] + 0xa0 0x64\r\n";
+  const std::string bytes(reinterpret_cast<const char*>(wide.data()), 2 * wide.size());
+  EXPECT_EQ(calls_in(bytes), "1:100@11./jörg/湿😀");
 }
 
 TEST(Logs, ASummaryOrAStrangerIsToldSo) {

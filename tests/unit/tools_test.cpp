@@ -118,7 +118,7 @@ TEST(CaptureReader, ReadsWhatATerminalSaves) {
       plain,
       "\0\0\xFF\x1B 2a0\r\n[ 1.5] @kheap 7 0 100 2A0\r\nwifi: up\r\n\x1B[32m> @kheap 9 2a0 300 4C0\x1B[0m\r\n"s +
           "@kheap 3 0 1# @kheap 8 0 40 0x3b0\xFE\r\r\n@kheap 11 0 9000 0\n@kheap 10 3b0 0 0 "
-          "(main.c)\n@kheap 12 0 16 2",
+          "(main.c)\n",
       "\xFF\xFE" + widened(plain, 2, false)};
   for (const std::string& text : variants) {
     EXPECT_EQ(operations_of(text), (Operations{{1, 100}, {2, 40}, {1, 300}, {2, 0}}));
@@ -148,7 +148,7 @@ TEST(MtraceReader, ReadsEachKindOfLine) {
   EXPECT_EQ(operations_of(text), (Operations{{1, 100}, {2, 1}, {1, 300}, {2, 0}}));
   EXPECT_EQ(tools::parse_trace("t", text).failed_calls, 2U);
   EXPECT_EQ(warnings_of(text + "+ 0x800 0x1").size(), 1U);
-  EXPECT_THROW(operations_of(text + "+ 0x800\n"), std::runtime_error);
+  EXPECT_EQ(warnings_of(text + "+ 0x800\n").size(), 1U);
 }
 
 TEST(HeapSize, TakesEverySpelling) {

@@ -3,6 +3,7 @@
 
 #include <filesystem>
 
+#include "../trace/frames.hpp"
 #include "../trace/leaks.hpp"
 #include "../trace/lines.hpp"
 #include "commands.hpp"
@@ -22,16 +23,39 @@ struct Row {
   }
 };
 
-void add_symbols(std::vector<Row>& rows, const std::string& elf) {
-  namespace fs = std::filesystem;
+/// The source files say for certain which frame of a stack is the program's.
+void choose_programs_frames(Trace& trace, const std::string& elf) {
+  std::vector<uint64_t> addresses;
+  for (const Stack& stack : trace.stacks)
+    addresses.insert(addresses.end(), stack.frames.begin(), stack.frames.end());
+  std::vector<std::string> files;
+  for (Symbol& symbol : find_symbols(elf, addresses)) files.push_back(std::move(symbol.file));
+  std::span<const std::string> rest = files;
+  for (const Stack& stack : trace.stacks) {
+    if (const auto frame = programs_frame(rest.first(stack.frames.size())))
+      trace.callers[stack.caller].address = stack.frames[*frame];
+    rest = rest.subspan(stack.frames.size());
+  }
+}
+
+std::string file_name(const std::string& path) { return std::filesystem::path(path).filename(); }
+
+void add_symbols(std::vector<Row>& rows, const Trace& trace, const std::string& elf) {
+  // If the log names other files only, the ELF file is taken for a copy of the one that is no library.
+  const auto is_named_so = [&](const Caller& caller) {
+    return file_name(caller.place) == file_name(elf);
+  };
+  const bool is_copy = std::ranges::none_of(trace.callers, is_named_so);
+  const uint64_t base = read_elf(elf).base;
   std::vector<Row*> asked;
   std::vector<uint64_t> addresses;
   for (Row& row : rows) {
-    const bool is_elsewhere = !row.caller.place.empty() &&
-                              fs::path(row.caller.place).filename() != fs::path(elf).filename();
-    if (row.caller.address == 0 || is_elsewhere) continue;
+    const auto& [address, place] = row.caller;
+    const bool is_here = is_copy ? file_name(place).find(".so") == npos : is_named_so(row.caller);
+    if (address == 0 || !(place.empty() || is_here)) continue;
     asked.push_back(&row);
-    addresses.push_back(row.caller.address);
+    // mtrace, which names the file, has come to log offsets from its base.
+    addresses.push_back(!place.empty() && address < base ? base + address : address);
   }
   const std::vector<Symbol> symbols = find_symbols(elf, addresses);
   for (size_t i = 0; i < asked.size(); ++i) asked[i]->symbol = symbols[i];
@@ -113,7 +137,8 @@ void print_json(const Trace& trace, const Totals& totals, const std::vector<Row>
 }  // namespace
 
 int leaks_command(const Options& options) {
-  const Trace trace = read_trace(options.inputs.front());
+  Trace trace = read_trace(options.inputs.front());
+  if (options.elf) choose_programs_frames(trace, *options.elf);
   Totals totals{trace.operations.size() - trace.last_start};
   std::vector<Row> rows;
   for (const Holder& holder : find_holders(trace)) {
@@ -122,7 +147,7 @@ int leaks_command(const Options& options) {
     totals.blocks += holder.blocks;
     totals.bytes += holder.bytes;
   }
-  if (options.elf) add_symbols(rows, *options.elf);
+  if (options.elf) add_symbols(rows, trace, *options.elf);
   (options.json ? print_json : print_table)(trace, totals, rows);
   return 0;
 }

@@ -11,7 +11,7 @@ namespace {
 
 constexpr int usage_error = 2;
 constexpr auto trace_help =
-    "A .rep file, or a log of kheap, mtrace, Mbed, ESP-IDF or valgrind; - is standard input";
+    "A .rep file, or a log of kheap, mtrace, Mbed, ESP-IDF, valgrind or Linux; - is standard input";
 
 /// The parser reads "[a,b]", "{}" and "%%" as lists. Behind this character they pass as they are.
 constexpr char shield = '\1';

@@ -1,16 +1,15 @@
 // kheap run: sets up the preload library's environment and becomes the program, so output, signals
 // and the exit status need no passing on.
-#include <elf.h>
 #include <unistd.h>
 
 #include <cstring>
 #include <filesystem>
-#include <fstream>
 #include <sstream>
 
 #include "../trace/files.hpp"
 #include "../trace/recording_header.hpp"
 #include "commands.hpp"
+#include "elf_file.hpp"
 
 namespace tools {
 namespace {
@@ -38,23 +37,29 @@ fs::path find_program(const std::string& name) {
   return {};
 }
 
+/// Such a library must be the first to define malloc, and otherwise stops or crashes the program.
+bool is_sanitizer_with_malloc(std::string_view library) {
+  constexpr std::string_view names[] = {"asan", "hwasan", "lsan", "msan", "tsan"};
+  return std::ranges::any_of(names, [&](std::string_view name) {
+    return library.starts_with(fmt::format("lib{}.", name)) ||
+           library.starts_with(fmt::format("libclang_rt.{}", name));
+  });
+}
+
 /// The loader ignores a library that it cannot preload, and the run would then prove nothing.
 void refuse_if_not_preloadable(const fs::path& program) {
-  std::ifstream file(program, std::ios::binary);
-  const auto read = [&](auto& into) {
-    return static_cast<bool>(file.read(reinterpret_cast<char*>(&into), sizeof(into)));
-  };
-  Elf64_Ehdr header{};
-  if (!read(header) || std::memcmp(header.e_ident, ELFMAG, SELFMAG) != 0) return;
-  file.seekg(static_cast<std::streamoff>(header.e_phoff));
-  Elf64_Phdr segment{};
-  for (int i = 0; header.e_ident[EI_CLASS] == ELFCLASS64 && i < header.e_phnum && read(segment);
-       ++i) {
-    if (segment.p_type == PT_INTERP) return;
+  const auto elf = access(program.c_str(), R_OK) == 0 ? ElfFile::read(program) : std::nullopt;
+  if (!elf) return;
+  const std::string name = printable(program.string());
+  if (!elf->is_64_bit || !elf->has_interpreter) {
+    throw std::runtime_error(fmt::format(
+        "{}: not a dynamically linked 64-bit program, so its malloc cannot be replaced", name));
   }
+  const auto sanitizer = std::ranges::find_if(elf->libraries, is_sanitizer_with_malloc);
+  if (sanitizer == elf->libraries.end()) return;
   throw std::runtime_error(
-      fmt::format("{}: not a dynamically linked 64-bit program, so its malloc cannot be replaced",
-                  printable(program.string())));
+      fmt::format("kheap: {} brings its own malloc, in {}. Build it without that sanitizer.", name,
+                  printable(*sanitizer)));
 }
 
 void prepend(const char* variable, const std::string& entry) {

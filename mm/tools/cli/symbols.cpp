@@ -6,30 +6,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include <cstring>
-#include <fstream>
-#include <system_error>
+#include <stdexcept>
 
 #include "../trace/lines.hpp"
 
 namespace tools {
 namespace {
-
-/// On Arm, the lowest bit of a return address only selects Thumb code.
-uint64_t address_mask(const std::string& path) {
-  std::ifstream file(path, std::ios::binary);
-  if (!file)
-    throw std::system_error(errno, std::generic_category(), printable(path) + ": cannot read");
-  Elf32_Ehdr header{};
-  file.read(reinterpret_cast<char*>(&header), sizeof(header));
-  if (!file || std::memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
-    throw std::runtime_error(printable(path) +
-                             ": not an ELF file; give the one that the linker wrote");
-  const bool is_swapped = header.e_ident[EI_DATA] == ELFDATA2MSB;
-  return (is_swapped ? __builtin_bswap16(header.e_machine) : header.e_machine) == EM_ARM
-             ? ~uint64_t{1}
-             : ~uint64_t{0};
-}
 
 /// Nothing if the program is missing or fails.
 std::optional<std::string> output_of(std::vector<std::string> words) {
@@ -58,7 +40,8 @@ std::optional<std::string> output_of(std::vector<std::string> words) {
 /// Two lines for each address.
 std::string ask_addr2line(const std::string& elf, std::span<const uint64_t> return_addresses,
                           uint64_t mask) {
-  std::vector<std::string> words{"", "-f", "-C", "-e", elf};
+  // It would take a name that starts with '@' for a file of options.
+  std::vector<std::string> words{"", "-f", "-C", "-e", elf.starts_with('/') ? elf : "./" + elf};
   // The line that follows a call may be another, so look just before it.
   for (const uint64_t address : return_addresses)
     words.push_back(fmt::format("{:#x}", (address & mask) - 1));
@@ -73,6 +56,8 @@ std::string ask_addr2line(const std::string& elf, std::span<const uint64_t> retu
 }  // namespace
 
 Symbol symbol_at(std::string_view place) {
+  if (const size_t plus = place.find("+0x"); plus != npos && place.find(':') == npos)
+    return {std::string(place.substr(0, plus)), "", 0};
   if (place.ends_with(')')) place = place.substr(0, place.rfind(" ("));
   const size_t colon = place.rfind(':');
   if (colon == std::string_view::npos) return {};
@@ -80,10 +65,17 @@ Symbol symbol_at(std::string_view place) {
   return {"", std::string(line != 0 ? place.substr(0, colon) : ""), line};
 }
 
+ElfFile read_elf(const std::string& path) {
+  if (std::optional<ElfFile> file = ElfFile::read(path)) return *std::move(file);
+  throw std::runtime_error(printable(path) +
+                           ": not an ELF file; give the one that the linker wrote");
+}
+
 std::vector<Symbol> find_symbols(const std::string& elf,
                                  std::span<const uint64_t> return_addresses) {
   constexpr size_t most_arguments = 4096;
-  const uint64_t mask = address_mask(elf);
+  // On Arm, the lowest bit of a return address only selects Thumb code.
+  const uint64_t mask = read_elf(elf).machine == EM_ARM ? ~uint64_t{1} : ~uint64_t{0};
   std::vector<Symbol> symbols;
   while (!return_addresses.empty()) {
     const size_t count = std::min(return_addresses.size(), most_arguments);

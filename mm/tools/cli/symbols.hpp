@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "elf_file.hpp"
+
 namespace tools {
 
 /// What is not known is empty, or 0.
@@ -15,11 +17,13 @@ struct Symbol {
   uint64_t line = 0;
 };
 
-/// Takes an ELF file of any target. Throws std::runtime_error, with the path and the cause.
+// These take an ELF file of any target. They throw std::runtime_error, with the path and the cause.
+
+ElfFile read_elf(const std::string& path);
 std::vector<Symbol> find_symbols(const std::string& elf,
                                  std::span<const uint64_t> return_addresses);
 
-/// From "FILE:LINE", with or without a remark in brackets.
+/// From "FILE:LINE", with or without a remark in brackets, or from a kernel's "FUNCTION+0xOFFSET".
 Symbol symbol_at(std::string_view place);
 
 }  // namespace tools

@@ -1,13 +1,11 @@
-// Builds a trace from a log that names blocks by address, and that may have missed some calls.
+// Builds a trace from a log that names blocks by address, that may have missed some calls, and in
+// which the program may start again.
 #pragma once
 
-#include <bit>
 #include <map>
-#include <stdexcept>
 #include <unordered_map>
-#include <utility>
 
-#include "lines.hpp"
+#include "log_lines.hpp"
 #include "trace.hpp"
 
 namespace tools {
@@ -39,99 +37,74 @@ struct Tally {
 
 class CallLog {
  public:
-  explicit CallLog(const std::string& name) { trace_.name = name; }
+  /// One that only counts keeps no calls, and so finds out cheaply that there are too many.
+  enum Purpose { counting, building };
 
-  uint32_t caller(uint64_t address, std::string_view place = {}) {
-    if (address == 0 && place.empty()) return 0;
-    const auto [entry, is_new] = callers_.try_emplace({address, std::string(place)},
-                                                      static_cast<uint32_t>(trace_.callers.size()));
-    if (is_new) trace_.callers.push_back({address, std::string(place)});
-    return entry->second;
-  }
+  CallLog(const std::string& name, Purpose purpose) : purpose_(purpose) { trace_.name = name; }
+
+  [[nodiscard]] bool only_counts() const { return purpose_ == counting; }
+
+  uint32_t caller(uint64_t address, std::string_view place = {});
+
+  /// This is for a log that gives several frames, the innermost first.
+  uint32_t caller(const std::vector<uint64_t>& frames);
 
   /// For a C library's call, where a request for 0 bytes may get a block.
-  void add_request(LoggedCall call) {
-    if (call.result != 0) call.bytes = std::max<uint64_t>(call.bytes, 1);
-    add(call);
-  }
-
-  void add(const LoggedCall& call) {
-    if (call.bytes != 0 && call.result == 0) return void(++trace_.failed_calls);
-    auto block = live_.extract(call.block);
-    if (call.block != 0 && block.empty()) unseen_.add(call.line);
-    if (call.bytes == 0) return block.empty() ? void() : release(block.mapped(), call.line);
-    if (const auto stale = live_.extract(call.result)) {
-      unfreed_.add(call.line);
-      release(stale.mapped(), call.line);
-    }
-    const uint32_t slot = block.empty() ? fresh_slot() : block.mapped();
-    live_[call.result] = slot;
-    const auto alignment =
-        static_cast<uint32_t>(std::bit_ceil(std::min(call.alignment, max_alignment)));
-    append({slot, call.line, call.bytes, alignment, call.caller});
-  }
+  void add_request(LoggedCall call);
+  void add(const LoggedCall& call) { add(call, false); }
 
   /// The program starts again, with an empty heap.
-  void free_all(uint32_t line) {
-    std::vector<uint32_t> slots;
-    for (const auto& [address, slot] : live_) slots.push_back(slot);
-    std::ranges::sort(slots);
-    for (const uint32_t slot : slots) release(slot, line);
-    live_ = {};
-    trace_.last_start = trace_.operations.size();
-  }
+  void restart(uint32_t line);
 
-  void warn(Tally tally, const char* one, const char* many) {
-    if (tally.count == 0) return;
-    const std::string what =
-        fmt::format("warning: {} {}", tally.count, tally.count == 1 ? one : many);
-    trace_.warnings.push_back(message_at(trace_.name, tally.line, what));
-  }
+  /// A clock that goes back shows a restart.
+  void note_time(std::optional<uint64_t> seconds, uint32_t line);
+
+  /// The format shows every restart, so a block that is handed out twice is no sign of one.
+  void rule_out_unseen_restarts() { may_restart_unseen_ = false; }
 
   /// A line that was meant as a call.
   void note_garbled(uint32_t line) { garbled_.add(line); }
 
-  Trace finish() && {
-    warn(garbled_, "line is garbled or cut short, so the peak may be wrong",
-         "lines are garbled or cut short, so the peak may be wrong");
-    warn(unseen_, "freed block was never seen, so the peak leaves it out",
-         "freed blocks were never seen, so the peak leaves them out");
-    warn(unfreed_, "block was handed out again with no free in between",
-         "blocks were handed out again with no free in between");
-    trace_.slots = static_cast<uint32_t>(sizes_.size());
-    return std::move(trace_);
-  }
+  /// The log itself shows that so many are missing.
+  void note_lost(uint32_t line, uint64_t calls) { lost_.add(line, calls); }
+
+  void warn(Tally tally, const char* one, const char* many);
+  void warn(uint32_t line, const std::string& what);
+  [[noreturn]] void fail(uint32_t line, const std::string& cause) const;
+
+  /// Returns the bytes that the live blocks have asked for.
+  [[nodiscard]] Trace::Wide live_bytes() const;
+
+  Trace finish() &&;
 
  private:
-  uint32_t fresh_slot() {
-    if (spare_slots_.empty()) {
-      sizes_.push_back(0);
-      return static_cast<uint32_t>(sizes_.size() - 1);
-    }
-    const uint32_t slot = spare_slots_.back();
-    spare_slots_.pop_back();
-    return slot;
-  }
+  struct Slot {
+    uint64_t bytes = 0;
+    bool is_empty = false;
+  };
 
-  void release(uint32_t slot, uint32_t line) {
-    append({slot, line, 0});
-    spare_slots_.push_back(slot);
-  }
+  void add(const LoggedCall& call, bool is_empty);
+  void count(const LoggedCall& call);
+  uint32_t fresh_slot();
+  void release(uint32_t slot, uint32_t line);
+  void append(const Operation& operation);
+  [[noreturn]] void fail_for_length(uint32_t line) const;
 
-  void append(const Operation& operation) {
-    if (trace_.operations.size() == max_operations) {
-      throw std::runtime_error(
-          message_at(trace_.name, operation.line,
-                     fmt::format("more than the limit of {} operations", max_operations)));
-    }
-    trace_.append(operation, std::exchange(sizes_[operation.slot], operation.bytes));
-  }
+  Purpose purpose_;
+  size_t counted_ = 0;
+  size_t counted_live_ = 0;
 
   Trace trace_;
   std::unordered_map<uint64_t, uint32_t> live_;  ///< Slots by address.
   std::map<std::pair<uint64_t, std::string>, uint32_t> callers_;
-  std::vector<uint64_t> sizes_{0};
+  std::map<std::vector<uint64_t>, uint32_t> stacks_;
+  std::vector<Slot> slots_{1};
   std::vector<uint32_t> spare_slots_;
+  uint64_t latest_seconds_ = 0;
+  bool may_restart_unseen_ = true;
+
+  Tally lost_;
+  Tally restarts_;
   Tally garbled_;
   Tally unseen_;
   Tally unfreed_;

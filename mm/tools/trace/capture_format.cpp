@@ -1,7 +1,8 @@
-// The lines of kheap_format_event, amid whatever else a terminal saves.
+// The lines of kheap_format_event.
+#include <bit>
 #include <unordered_set>
+#include <utility>
 
-#include "call_log.hpp"
 #include "formats.hpp"
 
 namespace tools {
@@ -16,12 +17,12 @@ struct Event {
   bool is_garbled = false;  ///< In the fields that may be missing.
 };
 
-/// The last marker counts, since an earlier one on its line was cut short.
-std::optional<Event> event_in(std::string_view line, uint32_t number) {
-  const size_t at = line.rfind(marker);
-  if (at == std::string_view::npos) return std::nullopt;
-  const std::string fields = without_escapes(line.substr(at + marker.size()));
-  std::string_view rest = fields;
+size_t find_marker(std::string_view text) { return text.find(marker); }
+
+/// Of a record that may be cut, the last word does not count.
+std::optional<Event> event_in(const Record& record) {
+  std::string_view rest = record.text.substr(marker.size());
+  if (record.may_be_cut) rest = rest.substr(0, rest.rfind(' ') + 1);
   const auto sequence = to_number(take_word(rest));
   const auto block = to_number(take_word(rest), 16);
   const auto bytes = to_number(take_word(rest));
@@ -29,8 +30,9 @@ std::optional<Event> event_in(std::string_view line, uint32_t number) {
   if (!sequence || !block || !bytes || !result) return std::nullopt;
 
   // Other words may follow, which are not ours.
-  Event event{*sequence, {*block, *bytes, *result, number}};
+  Event event{*sequence, {*block, *bytes, *result, record.line}};
   std::string_view word = take_word(rest);
+  if (record.may_be_cut && word.empty()) event.is_garbled = record.text.find(" al") != npos;
   if (skip(word, "align=")) {
     const uint64_t alignment = to_number(word).value_or(0);
     event.is_garbled = *result != 0 && !std::has_single_bit(alignment);
@@ -41,18 +43,11 @@ std::optional<Event> event_in(std::string_view line, uint32_t number) {
   return event;
 }
 
-/// Shows `visit` each event until it returns false. A last line with no end may have been cut.
-void each_event(std::string_view text, auto visit) {
-  text = text.substr(0, text.rfind('\n') + 1);
-  for (uint32_t number = 1; !text.empty(); ++number) {
-    const std::optional<Event> event = event_in(take_line(text), number);
-    if (event && !visit(*event)) return;
-  }
-}
-
 /// The events from one start of the device to the next.
 class Run {
  public:
+  [[nodiscard]] bool is_empty() const { return events_.empty(); }
+
   /// A thread that is preempted prints its line late, but no number comes twice.
   [[nodiscard]] bool is_ended_by(uint64_t sequence) const {
     constexpr uint64_t few = 8;
@@ -71,11 +66,11 @@ class Run {
     events_.push_back(event);
   }
 
-  void play(CallLog& log, Tally& lost) && {
+  void play(CallLog& log) && {
     if (!late_.empty()) std::ranges::stable_sort(events_, {}, &Event::sequence);
     uint64_t expected = lowest_;
     for (auto& [sequence, call, caller, is_garbled] : events_) {
-      if (sequence != expected) lost.add(call.line, sequence - expected);
+      if (sequence != expected) log.note_lost(call.line, sequence - expected);
       if (is_garbled) log.note_garbled(call.line);
       expected = sequence + 1;
       call.caller = log.caller(caller);
@@ -91,36 +86,31 @@ class Run {
   uint64_t highest_ = 0;
 };
 
+bool is_capture(std::string_view text) { return has_record(text, find_marker, event_in); }
+
+/// A torn line within a run leaves a gap in the sequence. One at either end must be counted itself.
+void read_capture(std::string_view text, CallLog& log) {
+  log.rule_out_unseen_restarts();
+  Run run;
+  Tally torn;
+  each_record(text, find_marker, [&](const Record& record) {
+    const std::optional<Event> event = event_in(record);
+    if (!event) return torn.add(record.line);
+    if (log.only_counts()) return log.add(event->call);
+    if (run.is_ended_by(event->sequence)) {
+      std::exchange(run, {}).play(log);
+      log.restart(record.line);
+    }
+    if (run.is_empty() && torn.count != 0) log.note_lost(torn.line, torn.count);
+    torn = {};
+    run.add(*event);
+  });
+  std::move(run).play(log);
+  if (torn.count != 0) log.note_lost(torn.line, torn.count);
+}
+
 }  // namespace
 
-bool is_capture(std::string_view text) {
-  bool found = false;
-  if (text.find(marker) != std::string_view::npos) {
-    each_event(text, [&](const Event& /*event*/) { return !(found = true); });
-  }
-  return found;
-}
-
-Trace parse_capture(const std::string& name, std::string_view text) {
-  CallLog log(name);
-  Tally lost;
-  Tally reboots;
-  Run run;
-  each_event(text, [&](const Event& event) {
-    if (run.is_ended_by(event.sequence)) {
-      std::exchange(run, {}).play(log, lost);
-      log.free_all(event.call.line);
-      reboots.add(event.call.line);
-    }
-    run.add(event);
-    return true;
-  });
-  std::move(run).play(log, lost);
-  log.warn(lost, "line is lost, so the peak may be wrong",
-           "lines are lost, so the peak may be wrong");
-  log.warn(reboots, "reboot, at which the heap starts empty",
-           "reboots, at which the heap starts empty");
-  return std::move(log).finish();
-}
+const LogFormat capture_format{marker, is_capture, read_capture};
 
 }  // namespace tools

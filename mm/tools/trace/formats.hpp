@@ -2,7 +2,7 @@
 // '\n', and throws std::runtime_error with `name:line: cause`.
 #pragma once
 
-#include "trace.hpp"
+#include "call_log.hpp"
 
 namespace tools {
 
@@ -10,22 +10,17 @@ namespace tools {
 bool resembles_rep(std::string_view text);
 Trace parse_rep(const std::string& name, std::string_view text);
 
-/// Whether any line holds an event of kheap_format_event.
-bool is_capture(std::string_view text);
-Trace parse_capture(const std::string& name, std::string_view text);
+struct LogFormat {
+  std::string_view sign;  ///< Shows that a log is in a narrow encoding.
+  bool (*is)(std::string_view text);
+  void (*read)(std::string_view text, CallLog& log);
+};
 
-bool is_mtrace(std::string_view text);
-Trace parse_mtrace(const std::string& name, std::string_view text);
-
-// Each of these is found in any line, as a capture is.
-
-bool is_mbed(std::string_view text);
-Trace parse_mbed(const std::string& name, std::string_view text);
-
-bool is_esp(std::string_view text);
-Trace parse_esp(const std::string& name, std::string_view text);
-
-bool is_valgrind(std::string_view text);
-Trace parse_valgrind(const std::string& name, std::string_view text);
+extern const LogFormat capture_format;
+extern const LogFormat esp_format;
+extern const LogFormat linux_format;
+extern const LogFormat mbed_format;
+extern const LogFormat mtrace_format;
+extern const LogFormat valgrind_format;
 
 }  // namespace tools

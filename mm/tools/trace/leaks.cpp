@@ -64,29 +64,40 @@ struct Block {
   size_t birth = 0;
 };
 
+/// Returns the place of the first caller that is equal to each.
+std::vector<uint32_t> first_equals(const std::vector<Caller>& callers) {
+  std::map<Caller, uint32_t> firsts;
+  std::vector<uint32_t> places;
+  places.reserve(callers.size());
+  for (const Caller& caller : callers)
+    places.push_back(
+        firsts.try_emplace(caller, static_cast<uint32_t>(places.size())).first->second);
+  return places;
+}
+
 }  // namespace
 
 std::vector<Holder> find_holders(const Trace& trace) {
   const auto run = std::span(trace.operations).subspan(trace.last_start);
   std::map<std::pair<uint32_t, uint64_t>, Account> accounts;
   std::vector<Block> blocks(trace.slots);
+  const std::vector<uint32_t> callers = first_equals(trace.callers);
   for (size_t now = 0; now < run.size(); ++now) {
     const Operation& operation = run[now];
     const size_t part = now * Course::parts / run.size();
+    const uint64_t bytes = operation.is_empty ? 0 : operation.bytes;
     Account* account = nullptr;
     if (operation.bytes != 0) {
-      const uint64_t size = operation.caller == 0 ? operation.bytes : 0;
-      account =
-          &accounts.try_emplace({operation.caller, size}, Account{{operation.caller, size}, {}})
-               .first->second;
+      const uint32_t caller = callers[operation.caller];
+      const uint64_t size = caller == 0 ? bytes : 0;
+      account = &accounts.try_emplace({caller, size}, Account{{caller, size}, {}}).first->second;
     }
     const Block before = blocks[operation.slot];
     if (before.account != nullptr && before.account != account)
       before.account->course.change(part, 0, before.bytes);
     if (account != nullptr)
-      account->course.change(part, operation.bytes, before.account == account ? before.bytes : 0);
-    blocks[operation.slot] = {account, operation.bytes,
-                              before.account != nullptr ? before.birth : now};
+      account->course.change(part, bytes, before.account == account ? before.bytes : 0);
+    blocks[operation.slot] = {account, bytes, before.account != nullptr ? before.birth : now};
   }
 
   for (const Block& block : blocks) {

@@ -14,6 +14,8 @@
 
 namespace tools {
 
+inline constexpr size_t npos = std::string_view::npos;
+
 inline bool is_space(char c) { return c == ' ' || c == '\t' || c == '\f' || c == '\v'; }
 
 /// Removes a line from the front of `text`, and returns it without its end.
@@ -53,20 +55,6 @@ inline std::optional<uint64_t> take_number(std::string_view& text, int base = 10
   const std::string_view word(text.begin(), std::ranges::find_if_not(text, is_part));
   text.remove_prefix(word.size());
   return to_number(word, base);
-}
-
-/// Colour codes and the like are dropped, and noise at the end of the line.
-inline std::string without_escapes(std::string_view text) {
-  std::string plain;
-  for (size_t at = 0; at < text.size(); ++at) {
-    if (text.substr(at).starts_with("\x1B[")) {
-      for (at += 2; at < text.size() && text[at] < '@';) ++at;
-    } else if (text[at] != '\0') {
-      plain += text[at];
-    }
-  }
-  while (!plain.empty() && (plain.back() <= ' ' || plain.back() == '?')) plain.pop_back();
-  return plain;
 }
 
 inline std::string message_at(const std::string& name, uint32_t line, const std::string& message) {

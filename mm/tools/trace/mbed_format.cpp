@@ -1,33 +1,29 @@
-// The lines of Mbed's mbed_mem_trace_default_callback, amid whatever else a terminal saves:
+// The lines of Mbed's mbed_mem_trace_default_callback:
 //
 //   #m:RESULT;CALLER-BYTES          #r:RESULT;CALLER-BLOCK;BYTES
 //   #c:RESULT;CALLER-COUNT;BYTES    #f:RESULT;CALLER-BLOCK
-#include "call_log.hpp"
 #include "formats.hpp"
 
 namespace tools {
 namespace {
 
-struct Record {
+struct Event {
   LoggedCall call;
   uint64_t caller;
 };
 
-/// From the kind on. The last marker counts, since an earlier one on its line was cut short.
-std::optional<std::string> marked_part(std::string_view line) {
-  for (size_t at = line.size();
-       at != 0 && (at = line.rfind('#', at - 1)) != std::string_view::npos;) {
-    const std::string_view rest = line.substr(at + 1);
-    if (rest.size() > 1 && rest[1] == ':' &&
-        std::string_view("mcrf").find(rest[0]) != std::string_view::npos)
-      return without_escapes(rest);
+size_t find_marker(std::string_view text) {
+  for (size_t at = 0; (at = text.find('#', at)) != npos; ++at) {
+    if (at + 2 < text.size() && text[at + 2] == ':' &&
+        std::string_view("mcrf").find(text[at + 1]) != npos)
+      return at;
   }
-  return std::nullopt;
+  return npos;
 }
 
-std::optional<Record> record_in(std::string_view text, uint32_t line) {
-  const char kind = text[0];
-  text.remove_prefix(1);
+std::optional<Event> event_in(const Record& record) {
+  const char kind = record.text[1];
+  std::string_view text = record.text.substr(2);
   bool is_whole = true;
   const auto field = [&](std::string_view before, int base) {
     const auto value = skip(text, before) ? take_number(text, base) : std::nullopt;
@@ -40,34 +36,23 @@ std::optional<Record> record_in(std::string_view text, uint32_t line) {
   uint64_t bytes = kind == 'm' ? first : kind == 'f' ? 0 : field(";", 10);
   if (kind == 'c') bytes = product(first, bytes);
   if (!is_whole || !(text.empty() || is_space(text[0]))) return std::nullopt;
-  return Record{{kind == 'r' || kind == 'f' ? first : 0, bytes, kind == 'f' ? 0 : result, line},
-                caller};
+  const uint64_t block = kind == 'r' || kind == 'f' ? first : 0;
+  return Event{{block, bytes, kind == 'f' ? 0 : result, record.line}, caller};
+}
+
+bool is_mbed(std::string_view text) { return has_record(text, find_marker, event_in); }
+
+void read_mbed(std::string_view text, CallLog& log) {
+  each_record(text, find_marker, [&](const Record& record) {
+    std::optional<Event> event = event_in(record);
+    if (!event || record.may_be_cut) return log.note_garbled(record.line);
+    event->call.caller = log.caller(event->caller);
+    log.add_request(event->call);
+  });
 }
 
 }  // namespace
 
-bool is_mbed(std::string_view text) {
-  while (!text.empty()) {
-    const auto part = marked_part(take_line(text));
-    if (part && record_in(*part, 0)) return true;
-  }
-  return false;
-}
-
-Trace parse_mbed(const std::string& name, std::string_view text) {
-  CallLog log(name);
-  for (uint32_t number = 1; !text.empty(); ++number) {
-    const bool has_end = text.find('\n') != std::string_view::npos;
-    const auto part = marked_part(take_line(text));
-    if (!part) continue;
-    if (auto record = has_end ? record_in(*part, number) : std::nullopt) {
-      record->call.caller = log.caller(record->caller);
-      log.add_request(record->call);
-    } else {
-      log.note_garbled(number);
-    }
-  }
-  return std::move(log).finish();
-}
+const LogFormat mbed_format{"#m:", is_mbed, read_mbed};
 
 }  // namespace tools

@@ -10,9 +10,7 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr char32_t replacement = 0xFFFD;
-constexpr char32_t byte_order_mark = 0xFEFF;
 constexpr char32_t no_break_space = 0xA0;
-constexpr char32_t dos_end_of_file = 0x1A;
 
 /// Removes one character from the front of `text`.
 char32_t take_utf8(std::string_view& text) {
@@ -46,8 +44,7 @@ Encoding detect(std::string_view text) {
   return {text.substr(2).starts_with("\0\0"sv) ? 4U : 2U, false};
 }
 
-char32_t take(std::string_view& text, Encoding encoding) {
-  if (encoding.unit_bytes == 1) return take_utf8(text);
+char32_t take_unit(std::string_view& text, Encoding encoding) {
   const std::string_view unit = text.substr(0, encoding.unit_bytes);
   text.remove_prefix(unit.size());
   if (unit.size() < encoding.unit_bytes) return replacement;
@@ -56,6 +53,29 @@ char32_t take(std::string_view& text, Encoding encoding) {
     code = code << 8 | static_cast<uint8_t>(unit[encoding.big_endian ? i : unit.size() - 1 - i]);
   }
   return code;
+}
+
+void append_utf8(std::string& text, char32_t code) {
+  if (code > 0x10FFFF) code = replacement;
+  constexpr unsigned leads[] = {0, 0xC0, 0xE0, 0xF0};
+  unsigned extra = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+  text += static_cast<char>(leads[extra] | code >> 6 * extra);
+  while (extra-- != 0) text += static_cast<char>(0x80 | (code >> 6 * extra & 0x3F));
+}
+
+std::string to_utf8(std::string_view text, Encoding encoding) {
+  std::string narrow;
+  while (!text.empty()) {
+    char32_t code = take_unit(text, encoding);
+    std::string_view after_pair = text;
+    const char32_t low = code >> 10 == 0xD800 >> 10 ? take_unit(after_pair, encoding) : 0;
+    if (low >> 10 == 0xDC00 >> 10) {
+      code = 0x10000 + ((code & 0x3FF) << 10) + (low & 0x3FF);
+      text = after_pair;
+    }
+    append_utf8(narrow, code);
+  }
+  return narrow;
 }
 
 /// `escape` returns what stands for a character, or "" to keep it.
@@ -73,21 +93,30 @@ std::string escaped(std::string_view text, Escape escape) {
 
 }  // namespace
 
-std::string to_plain_ascii(std::string contents, bool is_narrow) {
+std::string to_plain_text(std::string contents, bool is_narrow) {
+  const Encoding encoding = is_narrow ? Encoding{1, false} : detect(contents);
+  if (encoding.unit_bytes != 1) contents = to_utf8(contents, encoding);
+  if (contents.ends_with('\x1A')) contents.pop_back();  // That was DOS's end of file.
+
   // In place: the output never overtakes the input.
-  std::string_view rest = contents;
-  const Encoding encoding = is_narrow ? Encoding{1, false} : detect(rest);
   size_t length = 0;
-  for (char32_t previous = 0; !rest.empty();) {
-    const char32_t code = take(rest, encoding);
-    const bool skipped = code == byte_order_mark || (code == '\n' && previous == '\r') ||
-                         (code == dos_end_of_file && rest.empty());
-    previous = code;
-    if (skipped) continue;
-    contents[length++] = code == '\r'             ? '\n'
-                         : code == no_break_space ? ' '
-                         : code < 0x7F            ? static_cast<char>(code)
-                                                  : '?';
+  for (std::string_view rest = contents; !rest.empty();) {
+    const char first = rest[0];
+    size_t taken = 1;
+    if (first == '\r') {
+      const size_t returns = std::min(rest.find_first_not_of('\r'), rest.size());
+      const bool ends_one_line = rest.substr(returns).starts_with('\n');
+      taken = returns;
+      for (size_t i = 0; i < returns && !ends_one_line; ++i) contents[length++] = '\n';
+    } else if (first == '\xEF' && rest.starts_with("\xEF\xBB\xBF")) {
+      taken = 3;
+    } else if (first == '\xC2' && rest.starts_with("\xC2\xA0")) {
+      taken = 2;
+      contents[length++] = ' ';
+    } else {
+      contents[length++] = first;
+    }
+    rest.remove_prefix(taken);
   }
   contents.resize(length);
   return contents;

@@ -10,16 +10,20 @@
 namespace tools {
 namespace {
 
-struct LogFormat {
-  std::string_view sign;  ///< Shows that a log is in a narrow encoding.
-  bool (*is)(std::string_view text);
-  Trace (*parse)(const std::string& name, std::string_view text);
-};
+constexpr const LogFormat* log_formats[] = {&capture_format,  &mbed_format,  &esp_format,
+                                            &valgrind_format, &linux_format, &mtrace_format};
 
-constexpr LogFormat log_formats[] = {{"@kheap ", is_capture, parse_capture},
-                                     {"#m:", is_mbed, parse_mbed},
-                                     {"HEAP: ", is_esp, parse_esp},
-                                     {"-- malloc(", is_valgrind, parse_valgrind}};
+/// A log that may be over the limit is counted first, which takes little time and no memory.
+Trace read_log(const LogFormat& format, const std::string& name, std::string_view text) {
+  constexpr size_t shortest_line = 6;
+  if (text.size() / shortest_line > max_operations) {
+    CallLog counter(name, CallLog::counting);
+    format.read(text, counter);
+  }
+  CallLog log(name, CallLog::building);
+  format.read(text, log);
+  return std::move(log).finish();
+}
 
 struct Summary {
   std::string_view sign;
@@ -53,11 +57,10 @@ void refuse_if_summary(const std::string& name, std::string_view text) {
 
 Trace parse_trace(const std::string& name, std::string contents) {
   // Noise at the start of a capture would pass for a wide encoding.
-  const bool is_narrow = std::ranges::any_of(log_formats, [&](const LogFormat& format) {
-    return contents.find(format.sign) != std::string::npos;
+  const bool is_narrow = std::ranges::any_of(log_formats, [&](const LogFormat* format) {
+    return contents.find(format->sign) != std::string::npos;
   });
-  const std::string text = to_plain_ascii(std::move(contents), is_narrow);
-  if (is_mtrace(text)) return parse_mtrace(name, text);
+  const std::string text = to_plain_text(std::move(contents), is_narrow);
 
   // A .rep file comes first, since it may quote any log in a comment.
   std::optional<Trace> trace;
@@ -68,8 +71,8 @@ Trace parse_trace(const std::string& name, std::string contents) {
   } catch (const std::runtime_error&) {
     error = std::current_exception();
   }
-  for (const LogFormat& format : log_formats) {
-    if (format.is(text)) return format.parse(name, text);
+  for (const LogFormat* format : log_formats) {
+    if (format->is(text)) return read_log(*format, name, text);
   }
   if (trace) return *std::move(trace);
   refuse_if_summary(name, text);
@@ -77,8 +80,8 @@ Trace parse_trace(const std::string& name, std::string contents) {
   throw std::runtime_error(message_at(
       name, 1,
       "this is none of the formats that kheap reads: a .rep trace, a console log with @kheap "
-      "lines, glibc's mtrace, "
-      "Mbed's memory tracer, ESP-IDF's heap trace events, or valgrind --trace-malloc=yes"));
+      "lines, glibc's mtrace, Mbed's memory tracer, ESP-IDF's heap trace events, Linux's kmem "
+      "trace events, or valgrind --trace-malloc=yes"));
 }
 
 Trace read_trace(const std::string& path) {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -17,15 +18,24 @@ struct Operation {
   uint32_t line;
   uint64_t bytes;  ///< UINT64_MAX stands for that or more.
   uint32_t alignment = 1;
-  uint32_t caller = 0;  ///< Its place in the trace's list.
+  uint32_t caller : 31 = 0;   ///< Its place in the trace's list.
+  bool is_empty : 1 = false;  ///< The program asked for 0 bytes. They are replayed as 1.
+
+  static constexpr uint32_t max_caller = (1U << 31) - 1;
 };
 
 /// As much as a log says of one.
 struct Caller {
   uint64_t address = 0;  ///< To which the call returns, or 0.
-  std::string place;     ///< The file that the address is in, or else a source line.
+  std::string place;     ///< The file that the address is in, or else a source line or a symbol.
 
-  bool operator==(const Caller&) const = default;
+  auto operator<=>(const Caller&) const = default;
+};
+
+/// These are the return addresses of a caller for which a log gives several, the innermost first.
+struct Stack {
+  uint32_t caller;
+  std::vector<uint64_t> frames;
 };
 
 struct Trace {
@@ -34,9 +44,10 @@ struct Trace {
   uint32_t slots = 0;
   uint64_t peak_bytes = 0;         ///< The most that is asked for at one time.
   uint32_t alignment = 1;          ///< The largest that is asked for.
-  std::vector<Caller> callers{1};  ///< The first is the unknown one.
-  size_t last_start = 0;           ///< The first operation after the last reboot.
-  size_t failed_calls = 0;         ///< In a log, those that found no room. They are no operations.
+  std::vector<Caller> callers{1};  ///< The first is the unknown one. Two may be equal.
+  std::vector<Stack> stacks;
+  size_t last_start = 0;    ///< The first operation after the last reboot.
+  size_t failed_calls = 0;  ///< In a log, those that found no room. They are no operations.
   std::vector<std::string> warnings;
 
   /// `before` is what the slot held until now.

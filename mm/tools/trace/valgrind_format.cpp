@@ -1,125 +1,186 @@
-// The lines of valgrind --trace-malloc=yes, among its reports and the program's output:
-//
-//   --PID-- malloc(10) = 0x4A4B040          --PID-- memalign(al 64, size 10) = 0x4A4B0C0
-//   --PID-- realloc(0x0,5)malloc(5) = ...   --PID-- free(0x4A4B040)
-//
-// A call that hands on to another is followed by it. A report may part a call from its result.
-#include <array>
-
-#include "call_log.hpp"
+// Reads the calls of the first process in the output of valgrind --trace-malloc=yes.
 #include "formats.hpp"
+#include "valgrind_process.hpp"
+#include "valgrind_tokens.hpp"
 
-namespace tools {
+namespace tools::valgrind {
 namespace {
 
-constexpr auto npos = std::string_view::npos;
+bool is_any(const Token& call, std::initializer_list<std::string_view> prefixes) {
+  return std::ranges::any_of(
+      prefixes, [&](std::string_view prefix) { return call.name.starts_with(prefix); });
+}
 
-/// Removes all up to the end of "--PID-- " or "--TIME PID-- " from a line.
-std::optional<uint64_t> take_process(std::string_view& line) {
-  for (size_t end = 0; (end = line.find("-- ", end + 1)) != npos;) {
-    const size_t dashes = line.find_last_not_of("0123456789:. ", end - 1);
-    if (dashes == npos || !line.substr(0, dashes + 1).ends_with("--")) continue;
-    const size_t begin = line.find_last_of("- ", end - 1) + 1;
-    if (const auto process = to_number(line.substr(begin, end - begin))) {
-      line.remove_prefix(end + 3);
-      return process;
+bool frees(const Token& call) {
+  return is_any(call,
+                {"free", "cfree", "_Zdl", "_Zda", "__builtin_delete", "__builtin_vec_delete"});
+}
+
+/// Returns all of a call but its result, if it asks for memory.
+std::optional<LoggedCall> request_of(const Token& call) {
+  const auto [a, b, c] = call.arguments;
+  const std::string_view name = call.name;
+  const bool is_new = is_any(call, {"_Znw", "_Zna", "__builtin_new", "__builtin_vec_new"});
+  const bool is_memalign = name == "memalign" || name == "aligned_alloc";
+  if (name == "malloc") return LoggedCall{0, a, 0, call.line};
+  if (name == "calloc") return LoggedCall{0, product(a, b), 0, call.line};
+  if (name == "realloc") return LoggedCall{a, b, 0, call.line};
+  if (name == "reallocarray") return LoggedCall{a, product(b, c), 0, call.line};
+  if (!is_new && !is_memalign && name != "posix_memalign") return std::nullopt;
+  if (call.argument_count == 1) return LoggedCall{0, a, 0, call.line, call.alignment};
+  if (is_new) return LoggedCall{0, a, 0, call.line, b};
+  return is_memalign ? LoggedCall{0, b, 0, call.line, a} : LoggedCall{0, c, 0, call.line, b};
+}
+
+/// valgrind turns these down at once, and some versions then print no result.
+bool is_invalid(const Token& call, const LoggedCall& request) {
+  if (call.name == "posix_memalign")
+    return !std::has_single_bit(request.alignment) || request.alignment < 4;
+  return request.bytes == UINT64_MAX && call.argument_count > 1;
+}
+
+class Reader {
+ public:
+  Reader(std::string_view text, CallLog& log) : tokens_(text), log_(log) {}
+
+  void run() {
+    while (const std::optional<Token> token = tokens_.next()) {
+      if (token->kind == Token::call) read_call(*token);
+      if (token->kind == Token::result) read_result(*token);
+      if (token->kind == Token::torn_call && is_ours(*token)) log_.note_garbled(token->line);
+      if (token->process != first_ || first_ == 0) continue;
+      if (token->kind == Token::start) restart(token->line);
+      if (token->kind == Token::in_use) compare_with_memcheck(*token);
+    }
+    give_up_waiting(first_);
+    log_.warn(of_others_, "line is of another process, and is left out",
+              "lines are of other processes, and are left out");
+    log_.warn(unnamed_, "block is left out, since valgrind did not print its call",
+              "blocks are left out, since valgrind did not print their calls");
+  }
+
+ private:
+  /// No program has so many threads within a call, so those calls have lost their results.
+  static constexpr size_t most_waiting = 512;
+
+  [[nodiscard]] bool is_ours(const Token& torn) const {
+    return (first_ == 0 || torn.process == first_) && (frees(torn) || request_of(torn));
+  }
+
+  void read_call(const Token& token) {
+    const std::optional<LoggedCall> call = request_of(token);
+    const uint64_t id = token.process != 0 ? token.process : writer_of_call();
+    if (id == 0 || (!call && !frees(token) && !processes_.contains(id))) return;
+    Process& process = processes_[id];
+    note_line(id, !frees(token));
+    if (!call && !frees(token)) return;
+    if (first_ == 0) first_ = id;
+    if (id != first_) of_others_.add(token.line);
+
+    if (!call) {
+      process.note_free(token.arguments[0]);
+      add(id, {token.arguments[0], 0, 0, token.line});
+    } else if (is_invalid(token, *call)) {
+      add(id, {0, std::max<uint64_t>(call->bytes, 1), 0, token.line});
+    } else {
+      if (token.name == "malloc" && token.process == 0) process.note_malloc(call->bytes);
+      if (process.waiting() == most_waiting) give_up_waiting(id);
+      process.wait({*call, token.name == "realloc"        ? Request::realloc
+                           : token.name == "reallocarray" ? Request::reallocarray
+                                                          : Request::fresh});
     }
   }
-  return std::nullopt;
-}
 
-struct Call {
-  std::string_view name;
-  std::array<uint64_t, 3> arguments{};  ///< Without the alignment.
-  uint64_t alignment = 1;
-
-  [[nodiscard]] bool is_any(std::initializer_list<std::string_view> prefixes) const {
-    return std::ranges::any_of(prefixes,
-                               [&](std::string_view prefix) { return name.starts_with(prefix); });
+  void read_result(const Token& token) {
+    const uint64_t id = token.process != 0 ? token.process : writer_of_result(token);
+    if (!processes_.contains(id)) return;
+    Process& process = processes_[id];
+    note_line(id, false);
+    if (process.take_echo(token.value)) return;
+    const bool follows_call = token.process == 0;
+    const uint64_t next = process.waiting() > 1 ? next_result() : 0;
+    if (const auto call = process.serve({token.value, token.is_address, follows_call, next})) {
+      add(id, *call);
+    } else if (id == first_ && token.is_address && token.value != 0) {
+      unnamed_.add(token.line);
+    }
   }
 
-  [[nodiscard]] bool frees() const {
-    return is_any({"free", "cfree", "_Zdl", "_Zda", "__builtin_delete", "__builtin_vec_delete"});
+  // What has no prefix is from a process that is within a line, or else is the program's output.
+
+  void note_line(uint64_t id, bool is_within) {
+    std::erase(within_line_, id);
+    if (is_within && within_line_.size() < most_waiting) within_line_.push_back(id);
   }
 
-  /// All but its result, if it asks for memory.
-  [[nodiscard]] std::optional<LoggedCall> request(uint32_t line) const {
-    const auto [a, b, c] = arguments;
-    if (name == "calloc") return LoggedCall{0, product(a, b), 0, line};
-    if (name == "realloc") return LoggedCall{a, b, 0, line};
-    if (name == "reallocarray") return LoggedCall{a, product(b, c), 0, line};
-    if (name == "malloc" || is_any({"memalign", "posix_memalign", "aligned_alloc", "_Znw", "_Zna",
-                                    "__builtin_new", "__builtin_vec_new"}))
-      return LoggedCall{0, a, 0, line, alignment};
-    return std::nullopt;
+  /// Another thread of the process has cut in, or a realloc is passed on.
+  [[nodiscard]] uint64_t writer_of_call() const {
+    return within_line_.empty() ? 0 : within_line_.back();
   }
+
+  [[nodiscard]] uint64_t writer_of_result(const Token& token) const {
+    const auto distance = [&](uint64_t id) {
+      return token.value != 0 ? processes_.at(id).distance_to(token.value) : 0;
+    };
+    const auto nearest =
+        std::ranges::min_element(within_line_.rbegin(), within_line_.rend(), {}, distance);
+    return nearest != within_line_.rend() ? *nearest : 0;
+  }
+
+  [[nodiscard]] uint64_t next_result() const {
+    Tokens ahead = tokens_;
+    for (int left = 16; left != 0; --left) {
+      const std::optional<Token> token = ahead.next();
+      if (!token || request_of(*token).value_or(LoggedCall{}).alignment > 16) break;
+      if (token->kind == Token::result) return token->value;
+    }
+    return 0;
+  }
+
+  void add(uint64_t id, const LoggedCall& call) {
+    if (id == first_) log_.add_request(call);
+  }
+
+  void give_up_waiting(uint64_t id) {
+    for (const uint32_t line : processes_[id].give_up()) {
+      if (id == first_) log_.note_garbled(line);
+    }
+  }
+
+  void restart(uint32_t line) {
+    processes_[first_] = {};
+    log_.restart(line);
+  }
+
+  void compare_with_memcheck(const Token& in_use) {
+    if (log_.only_counts() || log_.live_bytes() == in_use.value) return;
+    log_.warn(in_use.line, fmt::format("memcheck counts {} bytes in use, and the calls give {}",
+                                       in_use.value, log_.live_bytes()));
+  }
+
+  Tokens tokens_;
+  CallLog& log_;
+  std::map<uint64_t, Process> processes_;
+  uint64_t first_ = 0;                 ///< This one is read: the first that makes a call.
+  std::vector<uint64_t> within_line_;  ///< These have written no newline since a call.
+  Tally of_others_;
+  Tally unnamed_;
 };
 
-std::optional<Call> take_call(std::string_view& text) {
-  const size_t open = text.find('(');
-  const size_t close = text.find(')', open);
-  if (close == npos || text.substr(0, open).find(' ') != npos) return std::nullopt;
-  Call call{text.substr(0, open)};
-  std::string_view list = text.substr(open + 1, close - open - 1);
-  for (size_t count = 0; !list.empty(); skip(list, ",") && skip(list, " ")) {
-    const bool is_alignment = skip(list, "al ") || skip(list, "alignment ");
-    skip(list, "size ");
-    const auto value = take_number(list, list.starts_with("0x") ? 16 : 10);
-    if (!value || count == call.arguments.size()) return std::nullopt;
-    (is_alignment ? call.alignment : call.arguments[count++]) = *value;
-  }
-  text.remove_prefix(close + 1);
-  return call;
-}
-
-bool starts_with_call(std::string_view text) {
-  const auto call = take_call(text);
-  return call && (call->frees() || call->request(0));
-}
-
-}  // namespace
-
 bool is_valgrind(std::string_view text) {
-  while (!text.empty()) {
-    std::string_view line = take_line(text);
-    if (take_process(line) && starts_with_call(line)) return true;
+  if (text.find("-- ") == npos) return false;
+  Tokens tokens(text);
+  while (const std::optional<Token> token = tokens.next()) {
+    if (token->kind == Token::call && token->process != 0 && (frees(*token) || request_of(*token)))
+      return true;
   }
   return false;
 }
 
-Trace parse_valgrind(const std::string& name, std::string_view text) {
-  CallLog log(name);
-  std::optional<uint64_t> first_process;
-  std::optional<LoggedCall> pending;
-  Tally of_others;
-  for (uint32_t number = 1; !text.empty(); ++number) {
-    const bool has_end = text.find('\n') != npos;
-    std::string_view line = take_line(text);
-    const auto process = take_process(line);
-    if (!process) continue;
-    if (!first_process && !starts_with_call(line)) continue;
-    if (!first_process) first_process = process;
-    if (process != first_process) {
-      of_others.add(number);
-      continue;
-    }
-    while (const auto call = take_call(line)) {
-      if (call->frees()) log.add({call->arguments[0], 0, 0, number});
-      pending = call->request(number);
-    }
-    if (!pending || take_word(line) != "=") continue;
-    if (const auto result =
-            has_end ? to_number(without_escapes(take_word(line)), 16) : std::nullopt) {
-      pending->result = *result;
-      log.add_request(*pending);
-    } else {
-      log.note_garbled(number);
-    }
-    pending.reset();
-  }
-  log.warn(of_others, "line is of another process, and is left out",
-           "lines are of other processes, and are left out");
-  return std::move(log).finish();
-}
+void read_valgrind(std::string_view text, CallLog& log) { Reader(text, log).run(); }
 
-}  // namespace tools
+}  // namespace
+}  // namespace tools::valgrind
+
+const tools::LogFormat tools::valgrind_format{"-- malloc(", valgrind::is_valgrind,
+                                              valgrind::read_valgrind};
