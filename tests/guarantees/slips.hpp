@@ -26,7 +26,7 @@ class Slips {
   /// Writes to a field of a block that has been freed, unless that memory is in use again. `other`
   /// is any freed block.
   void write_after_free(Span victim, Span other, bool is_just_freed) {
-    uintptr_t at = victim.from + 4 * dice_.below(dice_.one_in(2) ? 4 : 1);
+    const uintptr_t at = victim.from + 4 * dice_.below(dice_.one_in(2) ? 4 : 1);
     std::vector<Byte> bytes(dice_.one_in(2) ? 4 : 8);  // This is a null pointer.
     const size_t kind = dice_.below(5);
     if (kind == 0) bytes = stray_bytes(200);
@@ -43,10 +43,12 @@ class Slips {
     const uintptr_t top = blocks_.top_in(main);
     if (deployment_.grows() && main.contains(at))
       victim.to = std::min(victim.to, top + (is_just_freed && top != main.from ? 384 : 0));
-    for (const Byte byte : bytes) {
-      if (at >= victim.to || blocks_.owner_of(at) != nullptr) return;
-      write(at++, {byte});
-    }
+    size_t count = 0;
+    while (count < bytes.size() && at + count < victim.to &&
+           blocks_.owner_of(at + count) == nullptr)
+      ++count;
+    bytes.resize(count);
+    write(at, bytes);
   }
 
  private:
@@ -74,8 +76,29 @@ class Slips {
     return bytes;
   }
 
+  /// A few in a million overwritten tags read as a size that fits, and no heap is promised to survive
+  /// those. So if the bytes would make such a tag, one of them is changed.
+  void avoid_forging_a_tag(uintptr_t at, std::vector<Byte>& bytes) const {
+    const size_t granule = deployment_.setup.alignment;
+    const auto largest =
+        static_cast<int64_t>(4 * std::min(deployment_.memory.size(), size_t{1} << 20) / granule);
+    for (uintptr_t end = mm::detail::round_up(at + 1, granule); end - 4 < at + bytes.size();
+         end += granule) {
+      const std::vector<Byte> before = read(end - 4, 4);
+      std::vector<Byte> after = before;
+      for (size_t i = 0; i < after.size(); ++i) {
+        if (end - 4 + i - at < bytes.size()) after[i] = bytes[end - 4 + i - at];
+      }
+      if (after.size() != 4 || after == before) continue;
+      const auto tag = static_cast<int32_t>(
+          mm::detail::unscramble(mm::detail::load(after.data()), end / granule));
+      if (tag > -largest && tag < largest) bytes[std::max(end - 4, at) - at] ^= 0x55;
+    }
+  }
+
   /// A block that is hit is from then on expected to hold what was written.
-  void write(uintptr_t at, const std::vector<Byte>& bytes) {
+  void write(uintptr_t at, std::vector<Byte> bytes) {
+    avoid_forging_a_tag(at, bytes);
     for (const Byte byte : bytes) {
       const auto has_it = [=](Span span) { return span.contains(at); };
       if (!deployment_.memory.contains(mm::detail::pointer_to(at)) ||

@@ -179,7 +179,8 @@ class Trial {
       if (kind == 0) heap_->deallocate(pointer);
       if (kind == 1) heap_->deallocate_sensitive(pointer);
       if (kind == 2) require(heap_->usable_size(pointer) == 0, "a bad pointer has no size");
-      if (kind == 3) require(!heap_->reallocate_aligned(pointer, 1, 9), "a bad pointer is refused");
+      if (kind == 3)
+        require(heap_->reallocate_aligned(pointer, 1, 9) == nullptr, "a bad pointer is refused");
     } catch (const Thrown&) {
       require(locks_held_ == 0, "a handler that throws leaves the lock released");
     }

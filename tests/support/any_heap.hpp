@@ -31,6 +31,7 @@ class AnyHeap : public AnyAllocator {
   virtual bool init(void* memory, size_t bytes) = 0;
   virtual bool init(const kheap_source& source) = 0;
   virtual void use_program_break(void* (*sbrk)(void*, ptrdiff_t), void* stack) = 0;
+  virtual bool replace_program_break(void* memory, size_t bytes) = 0;
   virtual void reset() = 0;
   virtual void set_lock(const kheap_lock& lock) = 0;
   virtual void on_out_of_memory(mm::OutOfMemoryHook hook, void* context) = 0;

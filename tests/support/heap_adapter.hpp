@@ -19,9 +19,10 @@ class HeapAdapter final : public AnyHeap {
   bool init(void* memory, size_t bytes) override { return heap_.init(memory, bytes); }
   bool init(const kheap_source& source) override { return heap_.init(source); }
   void use_program_break(void* (*sbrk)(void*, ptrdiff_t), void* stack) override {
-    auto& core = mm::detail::core_of(heap_);
-    using ProgramBreak = mm::detail::ProgramBreak<std::remove_reference_t<decltype(core)>>;
-    ProgramBreak::template open<true>(core, sbrk, stack);
+    ProgramBreak::template open<true>(mm::detail::core_of(heap_), sbrk, stack);
+  }
+  bool replace_program_break(void* memory, size_t bytes) override {
+    return ProgramBreak::replace_with_region(mm::detail::core_of(heap_), memory, bytes);
   }
   void reset() override { heap_.reset(); }
   void set_lock(const kheap_lock& lock) override { heap_.set_lock(lock); }
@@ -56,6 +57,9 @@ class HeapAdapter final : public AnyHeap {
   std::vector<kheap_block> blocks() override { return blocks_of(heap_); }
 
  private:
+  using Core = std::remove_reference_t<decltype(mm::detail::core_of(std::declval<Heap&>()))>;
+  using ProgramBreak = mm::detail::ProgramBreak<Core>;
+
   Heap heap_;
 };
 

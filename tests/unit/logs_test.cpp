@@ -205,8 +205,10 @@ uint64_t peak_of(const std::string& text) { return tools::parse_trace("t", text)
 
 TEST(EveryLog, IsReadAmidWhatATerminalAdds) {
   for (const auto& [first, second, torn] : samples) {
-    const std::string text = "root@board:~# cat log\r\r\n\x1B[32m" + first +
-                             "\x1B[0m\r\r\nwifi: up\r\r\n> " + second + "\xFE\r\r\nroot@board:~# ";
+    const std::string text = fmt::format(
+        "root@board:~# cat log\r\r\n\x1B[32m{}\x1B[0m\r\r\nwifi: up\r\r\n> "
+        "{}\xFE\r\r\nroot@board:~# ",
+        first, second);
     EXPECT_EQ(peak_of(text), 2445U) << first;
     EXPECT_THAT(warnings_in(text), ElementsAre()) << first;
     EXPECT_EQ(tools::parse_trace("t", text).operations.back().line, 4U) << first;
@@ -215,7 +217,8 @@ TEST(EveryLog, IsReadAmidWhatATerminalAdds) {
 
 TEST(EveryLog, CountsATornCall) {
   for (const auto& [first, second, torn] : samples) {
-    for (const std::string& text : {first + '\n' + torn + '\n', torn + first + '\n'}) {
+    for (const std::string& text :
+         {fmt::format("{}\n{}\n", first, torn), fmt::format("{}{}\n", torn, first)}) {
       EXPECT_EQ(peak_of(text), 100U) << text;
       EXPECT_THAT(warnings_in(text), ElementsAre(HasSubstr("warning: 1 line is"))) << text;
     }
@@ -233,7 +236,7 @@ TEST(EveryLog, IsRightOrWarnsWhereverItsLastLineIsCut) {
 
 TEST(EveryLog, WarnsOfARestart) {
   for (const auto& [first, second, torn] : samples) {
-    EXPECT_THAT(warnings_in(first + '\n' + second + "\nboot\n" + first + '\n'),
+    EXPECT_THAT(warnings_in(fmt::format("{0}\n{1}\nboot\n{0}\n", first, second)),
                 Contains(testing::ContainsRegex("reboot|restarted")))
         << first;
   }

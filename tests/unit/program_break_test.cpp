@@ -113,6 +113,51 @@ TEST_P(ProgramBreak, GrowsPastWhatOthersTook) {
   }
 }
 
+TEST_P(ProgramBreak, LeavesIdleMemoryNearTheStackAlone) {
+  for (const bool keeps_other_memory : {true, false}) {
+    Byte* const upper_third = source.memory().data() + source.ceiling * 2 / 3;
+    open(keeps_other_memory, source.memory().data() + source.ceiling);
+    void* kept = allocate(70000);
+    void* most = allocate(source.ceiling - 100000);
+    ASSERT_NE(most, nullptr);
+    heap->deallocate(allocate(20));
+    const size_t all = heap->stats().used + heap->free_bytes();
+    heap->deallocate(most);
+    EXPECT_EQ(heap->stats().used + heap->free_bytes(), all);
+
+    const auto idle = static_cast<size_t>(source.memory().data() + source.held - upper_third);
+    mm::detail::expose(upper_third, idle);
+    std::memset(upper_third, 0, idle);
+    heap->deallocate(kept);
+    EXPECT_TRUE(heap->check() && heap->stats().used == 0);
+  }
+}
+
+TEST_P(ProgramBreak, CanBeReplacedByMemoryAboveItsBlocks) {
+  open(false);
+  Byte* early = allocate(large);
+  heap->deallocate(allocate(200000));
+  const size_t free = heap->free_bytes();
+  const size_t held = source.held;
+  EXPECT_FALSE(heap->replace_program_break(early + large / 2, 50000));
+  EXPECT_EQ(heap->free_bytes(), free);
+  EXPECT_TRUE(heap->replace_program_break(early + 2 * large, 50000));
+  EXPECT_NE(allocate(40000), nullptr);
+  EXPECT_EQ(allocate(40000), nullptr);
+  heap->deallocate(early);
+  EXPECT_TRUE(heap->check() && source.held == held);
+}
+
+TEST_P(ProgramBreak, TakesARegionBeforeItsFirstRequest) {
+  for (const size_t ceiling : {source.ceiling, size_t{0}}) {
+    source.ceiling = ceiling;
+    open(false);
+    ASSERT_TRUE(heap->add_region(memory.data(), memory.size()));
+    EXPECT_TRUE(memory.contains(allocate(50000)));
+    EXPECT_EQ(allocate(50000) != nullptr, ceiling != 0);
+  }
+}
+
 TEST_P(ProgramBreak, StopsBelowARegion) {
   open(false);
   ASSERT_NE(allocate(large), nullptr);

@@ -66,12 +66,13 @@ struct Block {
 
 /// Returns the place of the first caller that is equal to each.
 std::vector<uint32_t> first_equals(const std::vector<Caller>& callers) {
-  std::map<Caller, uint32_t> firsts;
+  std::map<std::pair<uint64_t, std::string_view>, uint32_t> firsts;
   std::vector<uint32_t> places;
   places.reserve(callers.size());
-  for (const Caller& caller : callers)
-    places.push_back(
-        firsts.try_emplace(caller, static_cast<uint32_t>(places.size())).first->second);
+  for (const auto& [address, place] : callers) {
+    const auto own = static_cast<uint32_t>(places.size());
+    places.push_back(firsts.try_emplace({address, place}, own).first->second);
+  }
   return places;
 }
 

@@ -29,7 +29,7 @@ struct Caller {
   uint64_t address = 0;  ///< To which the call returns, or 0.
   std::string place;     ///< The file that the address is in, or else a source line or a symbol.
 
-  auto operator<=>(const Caller&) const = default;
+  bool operator==(const Caller&) const = default;
 };
 
 /// These are the return addresses of a caller for which a log gives several, the innermost first.

@@ -12,7 +12,7 @@ enum { LEAK = 200, INTERRUPT_STACK = 768 };
 extern char heap_begin[];
 static const char* main_stack;
 
-void* sbrk(ptrdiff_t bytes) {
+void* sbrk(ptrdiff_t bytes) { /* NOLINT(readability-inconsistent-declaration-parameter-name) */
   static char* end = heap_begin;
   return (end += bytes) - bytes;
 }
@@ -27,7 +27,7 @@ void fail_assertion(void) { finish("FAIL: configASSERT\n"); }
 static void in_interrupt(void) {}
 
 static void task(unsigned number) {
-  while (number != 0) {
+  while (number != 0) { /* NOLINT(bugprone-infinite-loop): the other tasks only take turns. */
   }
   const char* highest = NULL;
   for (const char* block = NULL; (block = pvPortMalloc(LEAK)) != NULL;) {
