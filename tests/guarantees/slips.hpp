@@ -33,8 +33,9 @@ class Slips {
     if (kind == 1) bytes = read(other.from + (dice_.one_in(4) ? 8 : at - victim.from), 8);
     if (kind == 2 || kind == 3) {
       const uint32_t changes[] = {1, 1, ~0U, 2, 4};
-      const uint32_t count = mm::detail::load(mm::detail::pointer_to(at)) + dice_.pick(changes);
-      bytes.resize(sizeof count);
+      bytes = read(at, 4);
+      bytes.resize(4);
+      const uint32_t count = mm::detail::load(bytes.data()) + dice_.pick(changes);
       std::memcpy(bytes.data(), &count, sizeof count);
     }
 
