@@ -4,12 +4,9 @@
 #include "dice.hpp"
 #include "support/any_heap.hpp"
 #include "support/memory.hpp"
+#include "support/require.hpp"
 
 namespace test {
-
-inline void require(bool holds, const char* promise) {
-  if (!holds) throw std::logic_error(std::string("broken promise: ") + promise);
-}
 
 /// A span is the addresses from one up to another.
 struct Span {

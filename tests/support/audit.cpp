@@ -1,13 +1,10 @@
 #include "audit.hpp"
 
 #include "errors.hpp"
+#include "require.hpp"
 
 namespace test {
 namespace {
-
-void require(bool holds, const char* promise) {
-  if (!holds) throw std::logic_error(std::string("broken promise: ") + promise);
-}
 
 // The first byte differs from the rest, so that a copy that is shifted shows.
 void write_contents(void* block, size_t bytes, Byte stamp) {
