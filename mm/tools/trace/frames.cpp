@@ -10,14 +10,20 @@ constexpr std::string_view allocator_folders[] = {
     "components/heap/",      "components/newlib/", "components/esp_libc/", "components/cxx/",
     "components/app_trace/", "/newlib/libc/",      "/libstdc++-v3/",       "/include/c++/"};
 
-/// ESP-IDF keeps its allocator in instruction RAM, which lies here on one chip or another.
-bool is_in_instruction_ram(uint64_t address) {
-  constexpr std::pair<uint64_t, uint64_t> ranges[] = {{0x40000000, 0x400C0000},
-                                                      {0x40370000, 0x403E0000},
-                                                      {0x40800000, 0x40880000},
-                                                      {0x4FF00000, 0x4FFC0000}};
-  return std::ranges::any_of(
-      ranges, [=](auto range) { return address >= range.first && address < range.second; });
+/// ESP-IDF keeps its allocator in instruction RAM. This returns the bounds of that RAM, and of any
+/// ROM below it, on the chip whose allocator lies at the address. One chip has flash where another
+/// has RAM, so no one range would do for all.
+std::pair<uint64_t, uint64_t> instruction_ram_around(uint64_t allocator) {
+  constexpr std::pair<uint64_t, uint64_t> chips[] = {
+      {0x40000000, 0x40070000},   // ESP32-S2
+      {0x40000000, 0x400C0000},   // ESP32
+      {0x40000000, 0x403E0000},   // ESP32-S3, C2 and C3
+      {0x40000000, 0x40880000},   // ESP32-C5, C6 and H2
+      {0x4FC00000, 0x4FFC0000}};  // ESP32-P4
+  for (const auto& range : chips) {
+    if (allocator >= range.first && allocator < range.second) return range;
+  }
+  return {};
 }
 
 }  // namespace
@@ -51,7 +57,9 @@ void guess_programs_frames(Trace& trace) {
   }
   for (const Stack& stack : trace.stacks) {
     const auto frames = std::span(stack.frames).subspan(shared);
-    const auto in_flash = std::ranges::find_if_not(frames, is_in_instruction_ram);
+    const auto ram = instruction_ram_around(stack.frames[0]);
+    const auto in_flash = std::ranges::find_if(
+        frames, [&](uint64_t frame) { return frame < ram.first || frame >= ram.second; });
     trace.callers[stack.caller].address = in_flash != frames.end() ? *in_flash : frames[0];
   }
 }
