@@ -122,6 +122,11 @@ TEST(Logs, ValgrindsResultsFindTheirThreads) {
   // The first thread goes on just after the second has begun a call, as the next block shows.
   EXPECT_EQ(calls_in(start + "malloc(32) = 0x1050\n--7-- malloc(8) = 0x1160\n--7--  = 0x11B0\n"),
             "1:16 2:200 3:8 4:32");
+
+  // Here that neighbour came earlier, and after a block that filled a gap.
+  EXPECT_EQ(calls_in(start + "malloc(8) = 0x500\n--7-- malloc(8) = 0x1180\n"
+                             "--7-- malloc(32) = 0x1070\n--7-- free(0x1070)\n--7--  = 0x11D0\n"),
+            "1:16 2:8 3:8 4:200 4:0 4:32");
   EXPECT_THAT(warnings_in(start), ElementsAre(HasSubstr("t:2: warning: 1 line is garbled")));
 }
 
@@ -152,6 +157,9 @@ TEST(Logs, EspIdfsBlameTheProgramsFrame) {
             "1:8@0C:/app/components/湿度.c:9");
   EXPECT_EQ(blame(allocator + queue + "\n"), "1:8@0" + queue);
   EXPECT_EQ(blame("0x40082a10:0x40089c30:0x400d1234:0x400d2000\n"), "1:8@400d1234");
+  // An ESP32-S2 has flash where that ESP32 has RAM, and so has a P4.
+  EXPECT_EQ(blame("0x40022a10:0x40029c30:0x40081234:0x400d2000\n"), "1:8@40081234");
+  EXPECT_EQ(blame("0x4ff02a10:0x4ff09c30:0x40001234:0x400d2000\n"), "1:8@40001234");
   EXPECT_EQ(blame("0x10:0x20:0x30\nHEAP: Allocated 9 bytes @ 0x3ffb0200 from task on core 0 by: "
                   "0x10:0x20:0x40\n"),
             "1:8@30 2:9@40");

@@ -70,10 +70,12 @@ class Reader {
   void read_call(const Token& token) {
     const std::optional<LoggedCall> call = request_of(token);
     const uint64_t id = token.process != 0 ? token.process : writer_of_call();
-    if (id == 0 || (!call && !frees(token) && !processes_.contains(id))) return;
+    const bool is_free = frees(token);
+    const bool changes_heap = call || is_free;
+    if (id == 0 || (!changes_heap && !processes_.contains(id))) return;
     Process& process = processes_[id];
-    note_line(id, !frees(token));
-    if (!call && !frees(token)) return;
+    note_line(id, !is_free);
+    if (!changes_heap) return;
     if (first_ == 0) first_ = id;
     if (id != first_) of_others_.add(token.line);
 

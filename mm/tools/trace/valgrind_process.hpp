@@ -3,6 +3,7 @@
 // one after another.
 #pragma once
 
+#include <array>
 #include <bit>
 #include <utility>
 
@@ -67,9 +68,10 @@ class Process {
 
     if (served.kind == Request::reallocarray) echo_ = result.value;
     const uint64_t after = address_after(result.value, served.call);
-    if (after != served.following) next_address_ = after;
+    if (!served.was_followed_by(after)) next_address_ = after;
     for (Waiting& other : waiting_) {
-      if (other.following == 0) other.following = result.value;
+      const auto unused = std::ranges::find(other.following, 0);
+      if (unused != other.following.end()) *unused = result.value;
     }
     return served.call;
   }
@@ -85,8 +87,14 @@ class Process {
 
  private:
   struct Waiting : Request {
-    uint64_t expected;       ///< This is its result, if it was placed right after the block before.
-    uint64_t following = 0;  ///< This is the first result that another call has had since.
+    uint64_t expected;  ///< This is its result, if it was placed right after the block before.
+
+    /// These are the first results that other calls have had since. Some may have filled gaps.
+    std::array<uint64_t, 8> following{};
+
+    [[nodiscard]] bool was_followed_by(uint64_t address) const {
+      return std::ranges::find(following, address) != following.end();
+    }
   };
 
   /// Returns where memcheck puts the next block on a 64-bit machine, if there is room.
@@ -107,7 +115,7 @@ class Process {
 
     const uint64_t after = address_after(result.value, call);
     const bool has_neighbour =
-        after == waiting.following || (after == result.next && result.value == next_address_);
+        waiting.was_followed_by(after) || (after == result.next && result.value == next_address_);
     return by_order + (has_neighbour ? 6 : 0) + (result.value == waiting.expected ? 1 : 0) +
            (after == result.next ? 1 : 0);
   }
