@@ -136,6 +136,15 @@ TEST(Logs, ValgrindsResultsFindTheirProcesses) {
   for (const char* results : {" = 0x1050\n = 0x9050\n", " = 0x9050\n = 0x1050\n"})
     EXPECT_EQ(calls_in(start + "--8-- malloc(77)" + results + "--7-- free(0x1050)\n"),
               "1:16 2:200 2:0");
+
+  // An address far from its process's others is known by the prefix or the result that comes next.
+  for (const char* rest : {" = 0xF000\n--7-- free(0xF000)\n = 0x9050\n",
+                           " = 0xF000\n = 0x9050\n--7-- free(0xF000)\n"})
+    EXPECT_EQ(calls_in(start + "--8-- malloc(77)" + rest), "1:16 2:200 2:0");
+
+  // Another thread of the first process cuts in while the second is within a line.
+  EXPECT_EQ(calls_in(start + "--8-- malloc(77)malloc(32) = 0x9050\n = 0x1050\n--7--  = 0x10B0\n"),
+            "1:16 2:32 3:200");
 }
 
 TEST(Logs, ValgrindsAreHeldAgainstMemchecksOwnCount) {

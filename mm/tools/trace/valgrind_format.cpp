@@ -69,7 +69,7 @@ class Reader {
 
   void read_call(const Token& token) {
     const std::optional<LoggedCall> call = request_of(token);
-    const uint64_t id = token.process != 0 ? token.process : writer_of_call();
+    const uint64_t id = token.process != 0 ? token.process : writer_of_call(token);
     const bool is_free = frees(token);
     const bool changes_heap = call || is_free;
     if (id == 0 || (!changes_heap && !processes_.contains(id))) return;
@@ -115,18 +115,30 @@ class Reader {
     if (is_within && within_line_.size() < most_waiting) within_line_.push_back(id);
   }
 
-  /// Another thread of the process has cut in, or a realloc is passed on.
-  [[nodiscard]] uint64_t writer_of_call() const {
-    return within_line_.empty() ? 0 : within_line_.back();
+  /// Either a realloc is passed on, or another thread has cut in. A switch of threads is slow, so
+  /// that is in the process whose line has been open longest.
+  [[nodiscard]] uint64_t writer_of_call(const Token& token) const {
+    const uint64_t argument = token.arguments[0];
+    for (const uint64_t id : within_line_) {
+      const Process& process = processes_.at(id);
+      if (token.name == "malloc" && process.is_resizing(0, argument)) return id;
+      if (token.name == "free" && process.is_resizing(argument, 0)) return id;
+    }
+    return within_line_.empty() ? 0 : within_line_.front();
   }
 
+  /// A result ends its process's line. So a prefix that comes next names its writer, and a bare result
+  /// that comes next is another's. Beyond that, each process has its own addresses.
   [[nodiscard]] uint64_t writer_of_result(const Token& token) const {
-    const auto distance = [&](uint64_t id) {
-      return token.value != 0 ? processes_.at(id).distance_to(token.value) : 0;
+    if (within_line_.size() < 2) return within_line_.empty() ? 0 : within_line_[0];
+    const Token next = Tokens(tokens_).next().value_or(Token{Token::call, 0});
+    if (std::ranges::count(within_line_, next.process) != 0) return next.process;
+    const bool has_rival = next.kind == Token::result && next.process == 0;
+    const auto misfit = [&](uint64_t id) {
+      const Process& process = processes_.at(id);
+      return process.remoteness(token.value) - (has_rival ? process.remoteness(next.value) : 0);
     };
-    const auto nearest =
-        std::ranges::min_element(within_line_.rbegin(), within_line_.rend(), {}, distance);
-    return nearest != within_line_.rend() ? *nearest : 0;
+    return *std::ranges::min_element(within_line_.rbegin(), within_line_.rend(), {}, misfit);
   }
 
   [[nodiscard]] uint64_t next_result() const {

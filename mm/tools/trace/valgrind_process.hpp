@@ -16,6 +16,10 @@ struct Request {
 
   LoggedCall call;
   Kind kind = fresh;
+
+  [[nodiscard]] bool resizes(uint64_t block, uint64_t bytes) const {
+    return kind == realloc && call.block == block && call.bytes == bytes;
+  }
 };
 
 struct Result {
@@ -29,19 +33,27 @@ class Process {
  public:
   [[nodiscard]] size_t waiting() const { return waiting_.size(); }
 
-  /// Returns how far an address is from where this process's next block is expected.
-  [[nodiscard]] uint64_t distance_to(uint64_t address) const {
-    return std::max(address, next_address_) - std::min(address, next_address_);
+  /// Returns the bits in the distance from an address to the nearest end of a recent block. The
+  /// process may be filling gaps in one place and taking fresh memory in another.
+  [[nodiscard]] int remoteness(uint64_t address) const {
+    uint64_t distance = address;
+    for (const uint64_t end : recent_ends_)
+      distance = std::min(distance, std::max(address, end) - std::min(address, end));
+    return static_cast<int>(std::bit_width(distance));
   }
 
   void wait(Request request) { waiting_.push_back({request, next_address_}); }
 
   // Old versions pass a realloc of null on to malloc, and one to 0 bytes on to free.
 
+  [[nodiscard]] bool is_resizing(uint64_t block, uint64_t bytes) const {
+    return std::ranges::any_of(waiting_,
+                               [=](const Waiting& other) { return other.resizes(block, bytes); });
+  }
+
   void note_malloc(uint64_t bytes) {
-    const auto found = std::ranges::find_if(waiting_, [=](const Waiting& other) {
-      return other.kind == Request::realloc && other.call.block == 0 && other.call.bytes == bytes;
-    });
+    const auto found = std::ranges::find_if(
+        waiting_, [=](const Waiting& other) { return other.resizes(0, bytes); });
     if (found != waiting_.end()) waiting_.erase(found);
   }
 
@@ -69,6 +81,7 @@ class Process {
     if (served.kind == Request::reallocarray) echo_ = result.value;
     const uint64_t after = address_after(result.value, served.call);
     if (!served.was_followed_by(after)) next_address_ = after;
+    recent_ends_[served_++ % recent_ends_.size()] = after;
     for (Waiting& other : waiting_) {
       const auto unused = std::ranges::find(other.following, 0);
       if (unused != other.following.end()) *unused = result.value;
@@ -123,6 +136,8 @@ class Process {
   std::vector<Waiting> waiting_;
   uint64_t echo_ = 0;
   uint64_t next_address_ = 0;
+  std::array<uint64_t, 32> recent_ends_{};
+  size_t served_ = 0;
 };
 
 }  // namespace tools::valgrind
