@@ -10,8 +10,12 @@ function(mm_choice name help)
   endif()
 endfunction()
 
-mm_choice(MM_POLICY "Which free block serves a request"
-  next_fit first_fit best_fit worst_fit segregated_fit)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS include/mm/config.hpp)
+file(READ include/mm/config.hpp mm_config)
+string(REGEX REPLACE ".*policy_names\\[\\] = {([^}]*)}.*" "\\1" mm_policies "${mm_config}")
+string(REGEX MATCHALL "[A-Za-z0-9_]+" mm_policies "${mm_policies}")
+
+mm_choice(MM_POLICY "Which free block serves a request" ${mm_policies})
 mm_choice(MM_CHECKS "What misuse is caught" pointers none full)
 set(MM_ALIGNMENT "" CACHE STRING "The alignment of every block; empty means two pointers wide")
 set(MM_LOCK_HEADER "" CACHE STRING "A header that defines mm_lock_acquire and mm_lock_release")

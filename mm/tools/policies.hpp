@@ -1,26 +1,24 @@
-// Choosing a policy at run time.
+// Choosing a policy at run time. All of it follows from the list in <mm/config.hpp>.
 #pragma once
 
+#include <array>
 #include <mm/config.hpp>
 
 namespace tools {
 
-inline constexpr mm::Policy all_policies[] = {mm::Policy::next_fit, mm::Policy::first_fit,
-                                              mm::Policy::best_fit, mm::Policy::worst_fit,
-                                              mm::Policy::segregated_fit};
+inline constexpr auto all_policies = []() {
+  std::array<mm::Policy, mm::policy_count> all{};
+  for (size_t number = 0; number < all.size(); ++number) all[number] = static_cast<mm::Policy>(number);
+  return all;
+}();
 
 /// Calls `use.template operator()<policy>()`.
-template <class Use>
-auto with_policy(mm::Policy policy, Use use) {
-  using enum mm::Policy;
-  switch (policy) {
-    case first_fit: return use.template operator()<first_fit>();
-    case best_fit: return use.template operator()<best_fit>();
-    case worst_fit: return use.template operator()<worst_fit>();
-    case segregated_fit: return use.template operator()<segregated_fit>();
-    case next_fit: break;
+template <size_t Number = 0>
+auto with_policy(mm::Policy policy, auto use) {
+  if constexpr (Number + 1 < mm::policy_count) {
+    if (policy != all_policies[Number]) return with_policy<Number + 1>(policy, use);
   }
-  return use.template operator()<next_fit>();
+  return use.template operator()<all_policies[Number]>();
 }
 
 }  // namespace tools

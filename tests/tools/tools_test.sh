@@ -44,7 +44,7 @@ test_preload() {
   local alone=(env "LD_LIBRARY_PATH=${library%/*}" LD_PRELOAD=libkheap-preload.so)
   exits 0 "${alone[@]}" KHEAP_HEAP=1MiB KHEAP_POLICY=best_fit "$probe" limit
   exits 126 "${alone[@]}" KHEAP_POLICY=quick_fit "$probe" family
-  prints "KHEAP_POLICY is 'quick_fit'"
+  prints "KHEAP_POLICY is 'quick_fit', but must be next_fit, first_fit, .* or [a-z_]+$"
 }
 
 # shellcheck disable=SC2016

@@ -15,14 +15,20 @@
 
 namespace mm {
 
-/// Which free block serves a request. The break rises only when the policy finds none.
+/// Which free block serves a request. docs/tour.md shows how to add a policy.
 enum class Policy {
-  next_fit,        ///< The first that fits, counting from the rover.
+  next_fit,        ///< The first that fits, counting from where the last search ended.
   first_fit,       ///< The lowest that fits.
   best_fit,        ///< The smallest that fits; among equals, the lowest.
   worst_fit,       ///< The largest; among equals, the lowest.
   segregated_fit,  ///< A close fit from size-class lists, in constant time.
 };
+
+/// These are in the same order. CMake and run-qemu.sh read them here too.
+inline constexpr const char* policy_names[] = {
+    "next_fit", "first_fit", "best_fit", "worst_fit", "segregated_fit",
+};
+inline constexpr size_t policy_count = sizeof(policy_names) / sizeof(*policy_names);
 
 enum class Checks {
   none,      ///< Trust the caller.
@@ -31,11 +37,7 @@ enum class Checks {
 };
 
 /// The spelling of the MM_POLICY setting.
-constexpr const char* name_of(Policy policy) {
-  constexpr const char* names[] = {"next_fit", "first_fit", "best_fit", "worst_fit",
-                                   "segregated_fit"};
-  return names[static_cast<int>(policy)];
-}
+constexpr const char* name_of(Policy policy) { return policy_names[static_cast<int>(policy)]; }
 
 /// The spelling of the MM_CHECKS setting.
 constexpr const char* name_of(Checks checks) {

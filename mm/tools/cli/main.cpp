@@ -26,9 +26,10 @@ void unshield(std::string& argument) {
 }
 
 /// An option whose values are the names of `choices`.
-template <class Choice, size_t Count, class Store>
-CLI::Option* add_choice(CLI::App& command, const char* name, const Choice (&choices)[Count],
+template <class Choices, class Store>
+CLI::Option* add_choice(CLI::App& command, const char* name, const Choices& choices,
                         const char* help, Store store) {
+  using Choice = std::ranges::range_value_t<Choices>;
   std::vector<std::string> names;
   for (const Choice choice : choices) names.emplace_back(mm::name_of(choice));
   const auto choose = [&choices, store](const std::vector<std::string>& words) {

@@ -20,6 +20,18 @@ namespace {
   _exit(126);
 }
 
+/// This is put together by the compiler, since there is no heap for it at run time.
+constexpr auto policy_rule = []() {
+  std::array<char, 32 * mm::policy_count> rule{};
+  char* end = rule.data();
+  const auto append = [&](std::string_view text) { end = std::ranges::copy(text, end).out; };
+  for (size_t number = 0; number < mm::policy_count; ++number) {
+    append(number == 0 ? "must be " : number + 1 < mm::policy_count ? ", " : " or ");
+    append(mm::policy_names[number]);
+  }
+  return rule;
+}();
+
 /// Such a request looks at every hole of a segment before it fails there.
 bool is_strict(size_t alignment) { return alignment > malloc_alignment; }
 
@@ -31,8 +43,7 @@ void ProcessHeap::start() {
   if (const std::string_view name = setting("KHEAP_POLICY"); !name.empty()) {
     const auto* found = std::ranges::find(tools::all_policies, name,
                                           [](mm::Policy policy) { return mm::name_of(policy); });
-    if (found == std::end(tools::all_policies))
-      refuse("KHEAP_POLICY", "must be next_fit, first_fit, best_fit, worst_fit or segregated_fit");
+    if (found == tools::all_policies.end()) refuse("KHEAP_POLICY", policy_rule.data());
     policy_ = *found;
   }
   if (setting("KHEAP_HEAP").empty()) return;
