@@ -36,23 +36,28 @@ void show(void* arena, uint32_t seed) {
   }
 
   const kmalloc_stats stats = heap.stats();
-  HeapMap<48> map(stats.used + stats.free);
+  HeapMap<40> map(stats.used + stats.free);
   heap.walk([&](const kheap_block& block) { map.add(block); });
-  log("%-14s |%s| %6zu %6zu", mm::name_of(Policy), map.text(), stats.used, stats.largest_free);
+  log("%-14s |%s| %6zu %7zu %7zu", mm::name_of(Policy), map.text(), stats.used, stats.largest_free,
+      stats.failures);
 
   for (Stamped& block : slots) release(block);
   require(heap.check() && heap.stats().used == 0, "a heap is not consistent and empty at the end");
 }
 
+template <size_t Number = 0>
+void show_each(void* arena, uint32_t seed) {
+  show<static_cast<mm::Policy>(Number)>(arena, seed);
+  if constexpr (Number + 1 < mm::policy_count) show_each<Number + 1>(arena, seed);
+}
+
 void run(const Launch& launch) {
   log("%zu blocks of random sizes and lifetimes, in %zu bytes", rounds, arena_bytes);
-  log("%-14s  %-48s  %6s %s", "", "# used   . free   + both", "used", "largest");
+  log("%-14s  %-40s  %6s %7s %7s", "", "# used   . free   + both", "used", "largest", "refused");
   void* arena = kmalloc_aligned(16, arena_bytes);
-  show<mm::Policy::next_fit>(arena, launch.seed);
-  show<mm::Policy::first_fit>(arena, launch.seed);
-  show<mm::Policy::best_fit>(arena, launch.seed);
-  show<mm::Policy::worst_fit>(arena, launch.seed);
-  show<mm::Policy::segregated_fit>(arena, launch.seed);
+  show_each(arena, launch.seed);
+  log("largest: the largest request that would fit now");
+  log("refused: requests that found no room, so the policy may hold less at the end");
   kfree(arena);
 }
 
