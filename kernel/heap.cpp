@@ -10,6 +10,13 @@ namespace {
 
 alignas(16) uint8_t heap_memory[heap_bytes];
 
+template <class Arena>
+const void* rover_of(const Arena& arena) {
+  if constexpr (Arena::Format::policy == mm::Policy::next_fit)
+    return Arena::Format::payload(arena.rover());
+  return nullptr;
+}
+
 }  // namespace
 
 const mm::Policy heap_policy = mm::DefaultHeap::policy;
@@ -32,6 +39,8 @@ void init_heap() {
   if (!kmalloc_init(heap_memory, sizeof(heap_memory)))
     panic("the heap is too small for MM_ALIGNMENT");
 }
+
+const void* heap_rover() { return rover_of(mm::detail::core_of(mm::default_heap).arena); }
 
 void panic_on_error(kmalloc_error error, const void* address) {
   panic("%s at %p", kmalloc_error_name(error), address);

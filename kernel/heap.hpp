@@ -24,6 +24,9 @@ void lock_heap(kheap* heap, const kheap_lock* lock);
 /// Locks the heap with `interrupt_lock`, and has its errors panic.
 void init_heap();
 
+/// Returns the payload address at which next-fit's next search starts, or null under another policy.
+const void* heap_rover();
+
 void panic_on_error(kmalloc_error error, const void* address);
 
 }  // namespace kernel
