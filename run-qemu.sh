@@ -21,7 +21,7 @@ SCENARIO is a name from --list (exhaust by default), or the path of your own .cp
   --heap SIZE        the heap that --trace replays in (128K)
   --record FILE      save the scenario's heap calls as a trace
   --iso              build a GRUB image, build/kheap.iso, and boot that
-  --gdb              wait for a debugger on 127.0.0.1:1234
+  --gdb              build unoptimised, and wait for a debugger on 127.0.0.1:1234
   --timeout SECONDS  give up on a kernel that hangs (60; 600 with --record; never with --gdb)
   --list             list the scenarios
   --help             show this text
@@ -76,7 +76,10 @@ parse_arguments() {
 }
 
 check_options() {
-  one_of --policy "$policy" next_fit first_fit best_fit worst_fit segregated_fit
+  local policies
+  mapfile -t policies < <(sed -n '/policy_names\[\] =/,/}/p' "$root/mm/include/mm/config.hpp" |
+    grep -o '"[^"]*"' | tr -d '"')
+  one_of --policy "$policy" "${policies[@]}"
   one_of --checks "$checks" pointers none full
   in_range --memory "${memory:-128}" 4 1048576
   if $iso && ((${memory:-128} < 8)); then die "GRUB needs --memory 8 or more"; fi
@@ -104,16 +107,24 @@ choose_scenario() {
   elif [[ $scenario == */* || ! -f $root/kernel/scenarios/${scenario:=exhaust}.cpp ]]; then
     die "unknown scenario '$scenario'; choose one of:"$'\n'"$(list_scenarios)"
   fi
+  if [[ $scenario == tags && -z $extra_scenario && "$policy $checks" != 'next_fit pointers' ]]; then
+    echo "tags draws next_fit's blocks as they are by default, so it ignores --policy and --checks" >&2
+    policy=next_fit checks=pointers
+  fi
 }
 
 build_kernel() {
+  local name=i686 stepping=()
+  if $gdb; then
+    name=i686-stepping stepping=(-DCMAKE_BUILD_TYPE=Debug '-DCMAKE_CXX_FLAGS_DEBUG=-O0 -g -DMM_STEPPING')
+  fi
   compiler=$(command -v i686-elf-g++ || command -v i686-linux-gnu-g++)
-  grep -qsF "$compiler" "$root/build/i686/compile_commands.json" || rm -rf "$root/build/i686"
+  grep -qsF "$compiler" "$root/build/$name/compile_commands.json" || rm -rf "$root/build/$name"
   # Flags meant for the host's compiler would break a bare-metal build.
-  CXXFLAGS='' LDFLAGS='' configure i686 --toolchain "$root/boot/i686.cmake" \
+  CXXFLAGS='' LDFLAGS='' configure $name --toolchain "$root/boot/i686.cmake" "${stepping[@]}" \
     "-DMM_POLICY=$policy" "-DMM_CHECKS=$checks" "-DKHEAP_EXTRA_SCENARIO=$extra_scenario" || exit 2
-  quietly cmake --build "$root/build/i686" || die "the kernel did not build"
-  cp "$root/build/i686/kernel.elf" "$work"
+  quietly cmake --build "$root/build/$name" || die "the kernel did not build"
+  cp "$root/build/$name/kernel.elf" "$work"
 }
 
 # Also raises the default memory to what the traces need.
@@ -161,8 +172,9 @@ boot() {
   if $gdb; then
     qemu+=(-gdb tcp:127.0.0.1:1234 -S) timeout=${timeout:-0}
     cp "$work/kernel.elf" "$root/build/kernel.elf"
-    printf "Waiting for a debugger. Attach with:\n  gdb %q -ex 'target remote 127.0.0.1:1234'\n" \
-      "$root/build/kernel.elf" >&2
+    echo 'Waiting for a debugger. In another terminal, run:' >&2
+    printf "  gdb %q -x %q -ex kheap-skip-helpers -ex 'target remote 127.0.0.1:1234'\n" \
+      "$root/build/kernel.elf" "$root/mm/tools/kheap.gdb" >&2
   fi
 
   : "${timeout:=60}"
@@ -200,6 +212,7 @@ choose_scenario
 command_line="$scenario seed=$seed cpus=$cpus${record:+ record}"
 
 need_kernel_tools
+if $gdb; then (need gdb=gdb) || echo "Going on, since another debugger will do" >&2; fi
 mkdir -p "$root/build"
 rm -f "$root/build/serial.log"
 work=$(mktemp -d) machine='' modules=()

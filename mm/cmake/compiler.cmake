@@ -25,7 +25,7 @@ else()
 endif()
 
 # Unoptimised, a call overflows a small task's stack. For GCC the source files see to that themselves.
-if(CMAKE_CROSSCOMPILING AND NOT CMAKE_CXX_FLAGS MATCHES "(^| )-O[1-3sz]")
+if(CMAKE_CROSSCOMPILING AND NOT CMAKE_CXX_FLAGS MATCHES "(^| )(-O[1-3sz]|-DMM_STEPPING)")
   list(APPEND mm_options "$<$<AND:$<CXX_COMPILER_ID:Clang,ARMClang>,$<CONFIG:,Debug>>:-Os>")
 endif()
 
