@@ -9,3 +9,6 @@ set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
 set(CMAKE_CXX_FLAGS_INIT "-march=i386 -mtune=generic -fcf-protection=none \
 -ffreestanding -fno-pie -mgeneral-regs-only -fno-exceptions -fno-rtti \
 -fno-stack-protector -fno-asynchronous-unwind-tables -ffunction-sections -fdata-sections")
+
+# Following each variable through the inlined allocator takes a quarter of the build's time.
+set(CMAKE_CXX_FLAGS_RELWITHDEBINFO_INIT -fno-var-tracking-assignments)

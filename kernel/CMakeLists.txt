@@ -12,6 +12,10 @@ add_library(kernel_heap OBJECT heap.cpp)
 target_link_libraries(kernel_heap PRIVATE mm)
 target_include_directories(kernel_heap PRIVATE "${PROJECT_SOURCE_DIR}")
 
+# The kernel has no C library or RTOS, so it need not wait for the code behind their ports to compile.
+set_source_files_properties("${PROJECT_SOURCE_DIR}/mm/src/port.cpp" TARGET_DIRECTORY mm
+  PROPERTIES HEADER_FILE_ONLY ON)
+
 set(stack_checked
   "${boot}/command_line.cpp" "${boot}/memory_map.cpp" "${boot}/multiboot.cpp"
   format.cpp log.cpp main.cpp panic.cpp physical.cpp scenario.cpp thread.cpp trace.cpp

@@ -43,6 +43,7 @@ add_library(kheap_traces STATIC trace/call_log.cpp trace/capture_format.cpp trac
   trace/mtrace_format.cpp trace/rep_format.cpp trace/text.cpp trace/trace.cpp
   trace/valgrind_format.cpp trace/valgrind_tokens.cpp)
 target_link_libraries(kheap_traces PUBLIC fmt::fmt)
+target_precompile_headers(kheap_traces PRIVATE trace/formats.hpp)
 
 add_executable(kheap cli/elf_file.cpp cli/leaks_command.cpp cli/main.cpp cli/map_command.cpp
   cli/replay_command.cpp cli/run_command.cpp cli/size_command.cpp cli/symbols.cpp trace/history.cpp
