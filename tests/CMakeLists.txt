@@ -1,7 +1,6 @@
 # run.sh, coverage.sh and fuzz/run.sh each build this in a folder of their own.
 find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
-find_package(fmt REQUIRED)
 
 set(KHEAP_INSTRUMENT "" CACHE STRING "Empty, coverage or fuzz")
 set(instrument -fsanitize=address,undefined -fno-sanitize-recover=all)
@@ -20,36 +19,53 @@ set(top "${PROJECT_SOURCE_DIR}")
 include_directories(. "${top}" "${top}/mm/include")
 get_target_property(mm_sources mm SOURCES)
 list(TRANSFORM mm_sources PREPEND "${top}/mm/")
-get_target_property(trace_readers kheap_traces SOURCES)
-list(TRANSFORM trace_readers PREPEND "${top}/mm/tools/")
 
-# All that the unit tests and the fuzzers exercise, compiled with their instruments.
-add_library(subjects STATIC support/any_heap.cpp support/audit.cpp ${mm_sources}
-  ../boot/command_line.cpp ../boot/memory_map.cpp ../kernel/format.cpp
-  ${trace_readers})
+# The allocator, compiled with the instruments of the unit tests or the fuzzers.
+add_library(subjects STATIC support/any_heap.cpp support/audit.cpp ${mm_sources})
 target_compile_options(subjects PUBLIC ${instrument})
 target_link_options(subjects PUBLIC ${instrument})
-target_link_libraries(subjects PUBLIC fmt::fmt)
+# Most of a test's time would otherwise go into the reference model.
+set_source_files_properties(support/audit.cpp PROPERTIES COMPILE_OPTIONS -O1)
+
+file(GLOB unit_sources CONFIGURE_DEPENDS unit/*_test.cpp)
+add_executable(unit_tests ${unit_sources})
+target_link_libraries(unit_tests PRIVATE subjects GTest::gmock GTest::gtest_main rapidcheck)
+set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
+foreach(shard RANGE 7)
+  add_limited_test(unit.${shard} $<TARGET_FILE:unit_tests> --gtest_brief=1)
+  set_tests_properties(unit.${shard} PROPERTIES LABELS allocator
+    ENVIRONMENT "GTEST_TOTAL_SHARDS=8;GTEST_SHARD_INDEX=${shard}")
+endforeach()
+
+if(NOT TARGET kheap_traces)
+  message(STATUS "Without the kheap command, only the allocator's unit tests are built")
+  return()
+endif()
+find_package(fmt REQUIRED)
+
+# The trace readers, and the parts of the kernel that run on a host, with the same instruments.
+get_target_property(trace_readers kheap_traces SOURCES)
+list(TRANSFORM trace_readers PREPEND "${top}/mm/tools/")
+add_library(other_subjects STATIC ../boot/command_line.cpp ../boot/memory_map.cpp ../kernel/format.cpp
+  ${trace_readers})
+target_link_libraries(other_subjects PUBLIC subjects fmt::fmt)
+target_precompile_headers(other_subjects PRIVATE ../mm/tools/trace/formats.hpp)
+
+file(GLOB other_unit_sources CONFIGURE_DEPENDS unit/*/*_test.cpp)
+add_executable(other_unit_tests ${other_unit_sources})
+target_link_libraries(other_unit_tests PRIVATE other_subjects GTest::gmock GTest::gtest_main rapidcheck)
+set_target_properties(other_unit_tests PROPERTIES UNITY_BUILD ON)
+add_limited_test(unit.others $<TARGET_FILE:other_unit_tests> --gtest_brief=1)
 
 file(GLOB fuzzers CONFIGURE_DEPENDS fuzz/*.cpp)
 foreach(source ${fuzzers})
   cmake_path(GET source STEM fuzzer)
   add_executable(fuzz_${fuzzer} EXCLUDE_FROM_ALL "${source}")
   target_link_options(fuzz_${fuzzer} PRIVATE -fsanitize=fuzzer)
-  target_link_libraries(fuzz_${fuzzer} PRIVATE subjects)
+  target_link_libraries(fuzz_${fuzzer} PRIVATE other_subjects)
 endforeach()
 set(trial_sources guarantees/deployment.cpp guarantees/smp_heaps.cpp guarantees/trial.cpp)
 target_sources(fuzz_deployments PRIVATE ${trial_sources})
-
-file(GLOB unit_sources CONFIGURE_DEPENDS unit/*_test.cpp)
-add_executable(unit_tests ${unit_sources})
-target_link_libraries(unit_tests PRIVATE subjects GTest::gmock GTest::gtest_main rapidcheck)
-set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
-foreach(shard RANGE 3)
-  add_limited_test(unit.${shard} $<TARGET_FILE:unit_tests> --gtest_brief=1)
-  set_tests_properties(unit.${shard} PROPERTIES
-    ENVIRONMENT "GTEST_TOTAL_SHARDS=4;GTEST_SHARD_INDEX=${shard}")
-endforeach()
 
 add_executable(exhaustive_test exhaustive/exhaustive_test.cpp)
 target_compile_options(exhaustive_test PRIVATE -O1)
@@ -75,24 +91,30 @@ target_compile_options(interleavings_test PRIVATE -O1)
 target_link_libraries(interleavings_test PRIVATE GTest::gtest_main)
 add_limited_test(interleavings $<TARGET_FILE:interleavings_test>)
 
-set(policies next_fit first_fit best_fit worst_fit segregated_fit)
-
-# The boot tests share one cross build. They start first, since they take longest in a row.
-function(add_boot_test name)
+# The boot tests share one cross build. They start first, since they take longest in a row. They run in
+# this order, so that the allocator is compiled only once for each of its settings.
+set(boot_rank 1000)
+macro(add_boot_test name)
   add_limited_test(boot.${name} "${CMAKE_CURRENT_SOURCE_DIR}/boot/boot_test.sh" ${ARGN})
-  set_tests_properties(boot.${name} PROPERTIES RESOURCE_LOCK kernel COST 100)
-endfunction()
-foreach(case options pages policies grub bare_machine machines stray_flags debugger debugger_script
-    runtime failures top_of_memory misuse smp inline_lock)
+  math(EXPR boot_rank "${boot_rank} - 1")
+  set_tests_properties(boot.${name} PROPERTIES RESOURCE_LOCK kernel COST ${boot_rank})
+endmacro()
+foreach(case options tags pages policies grub bare_machine machines stray_flags debugger runtime failures
+    top_of_memory misuse smp)
   add_boot_test(${case} ${case})
 endforeach()
+add_boot_test(next_fit policy next_fit)
 add_boot_test(traces traces $<TARGET_FILE:kheap>)
-foreach(policy ${policies})
+add_boot_test(segregated_fit policy segregated_fit)
+foreach(case debugger_script full_checks inline_lock)
+  add_boot_test(${case} ${case})
+endforeach()
+foreach(policy first_fit best_fit worst_fit)
   add_boot_test(${policy} policy ${policy})
 endforeach()
 
 foreach(case installed subdirectory fetched makefile sanitized two_files lock_header unsupported
-    bad_settings fixed_settings port_in_a_library flags_for_c_alone)
+    bad_settings fixed_settings port_in_a_library flags_for_c_alone new_policy)
   add_limited_test(adoption.${case} "${CMAKE_CURRENT_SOURCE_DIR}/adoption/adoption_test.sh" ${case})
 endforeach()
 
@@ -108,6 +130,6 @@ foreach(case preload passing_through recording recording_in_trouble library_besi
     mtrace frames only_the_programs_calls own_malloc leaks map installed)
   add_limited_test(tools.${case} ${tools_test} ${case})
 endforeach()
-foreach(policy ${policies})
+foreach(policy next_fit first_fit best_fit worst_fit segregated_fit)
   add_limited_test(tools.${policy} ${tools_test} programs ${policy})
 endforeach()

@@ -10,7 +10,7 @@ configure_tests coverage -DKHEAP_INSTRUMENT=coverage
 cd "$root/build/coverage"
 quietly cmake --build . --target unit_tests
 rm -f ./*.profraw
-LLVM_PROFILE_FILE=$PWD/%p.profraw quietly ctest -R unit --parallel "$(nproc)" --output-on-failure
+LLVM_PROFILE_FILE=$PWD/%p.profraw quietly ctest --label-regex allocator --parallel "$(nproc)" --output-on-failure
 llvm-profdata merge ./*.profraw -o unit.profdata
 
 subject=(tests/unit_tests -instr-profile=unit.profdata "$root/mm/include" "$root/mm/src")

@@ -10,6 +10,7 @@ need shellcheck=shellcheck clang-format=clang-format clang-tidy=clang-tidy git=g
   libbenchmark-dev=/usr/include/benchmark/benchmark.h libnewlib-dev=/usr/include/newlib/stdio.h \
   picolibc-riscv64-unknown-elf=/usr/lib/picolibc/riscv64-unknown-elf
 need_kernel_tools
+need_host_tools
 need_test_libraries
 
 files() { git ls-files --cached --others --exclude-standard -- "$@"; }

@@ -6,9 +6,8 @@ source "$(dirname "${BASH_SOURCE[0]}")/../boot/scripts/common.sh"
 source "$root/tests/warnings.sh"
 
 need_test_libraries() {
-  need_host_tools
-  need libgtest-dev=/usr/include/gtest/gtest.h libgmock-dev=/usr/include/gmock/gmock.h \
-    librapidcheck-dev=/usr/include/rapidcheck.h \
+  need cmake=cmake ninja-build=ninja libgtest-dev=/usr/include/gtest/gtest.h \
+    libgmock-dev=/usr/include/gmock/gmock.h librapidcheck-dev=/usr/include/rapidcheck.h \
     'libclang-rt-dev=/usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.asan-*.a'
 }
 

@@ -10,6 +10,9 @@ build() {
   exits 0 cmake --build "$1.build"
 }
 
+# A test that is about the build system alone need not wait for the optimiser.
+unoptimised=(-DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-DMM_STEPPING)
+
 test_installed() {
   build mm -DMM_POLICY=segregated_fit -DMM_ALIGNMENT=32
   exits 0 cmake --install mm.build --prefix "$PWD/first"
@@ -57,7 +60,7 @@ test_fetched() {
   git -C repository init -q -b main
   git -C repository add .
   git -C repository -c user.name=test -c user.email= -c commit.gpgsign=false commit -qm snapshot
-  build c -DWAY=fetch "-DFROM=file://$PWD/repository"
+  build c -DWAY=fetch "-DFROM=file://$PWD/repository" "${unoptimised[@]}"
   exits 0 c.build/main
   prints '^used 16$'
   holds test -z "$(grep -E 'GTest|CLI11|fmt_DIR' c.build/CMakeCache.txt)"
@@ -79,8 +82,10 @@ test_makefile() {
 
 # An optimising GCC must not move the allocator's own reads to where the sanitizer sees them.
 test_sanitized() {
-  build mm -DCMAKE_CXX_FLAGS=-fsanitize=address -DCMAKE_BUILD_TYPE=Release
-  exits 0 cc -fsanitize=address -Imm/include c/overrun.c mm.build/libmm.a -o overrun
+  exits 0 cmake -S mm -B mm.build -G Ninja -DCMAKE_CXX_FLAGS=-fsanitize=address -DCMAKE_BUILD_TYPE=Release
+  local object=CMakeFiles/mm.dir/src/kmalloc.cpp.o
+  exits 0 cmake --build mm.build --target $object
+  exits 0 cc -fsanitize=address -Imm/include c/overrun.c mm.build/$object -o overrun
   exits 1 ./overrun
   prints '^no false alarm' 'AddressSanitizer: use-after-poison' 'WRITE of size 1'
 }
@@ -122,7 +127,7 @@ test_two_files() {
 
 # As a CMake setting, through an installation, under the FreeRTOS port, and as a macro.
 test_lock_header() {
-  build mm "-DMM_LOCK_HEADER=$PWD/c/counting_lock.h"
+  build mm "-DMM_LOCK_HEADER=$PWD/c/counting_lock.h" "${unoptimised[@]}"
   exits 0 cmake --install mm.build --prefix "$PWD/prefix"
   local flags
   # shellcheck disable=SC2162 # pkg-config escapes the space in the path
@@ -183,7 +188,7 @@ project() {
 
 # An installed library cannot follow another setting, whether that is CMake's or a macro.
 test_fixed_settings() {
-  build mm -DMM_POLICY=best_fit -DCMAKE_BUILD_TYPE=Debug
+  build mm -DMM_POLICY=best_fit "${unoptimised[@]}"
   exits 0 cmake --install mm.build --prefix "$PWD/prefix"
   project 'find_package(kheap REQUIRED)'
   local setting compile=(cc -Iprefix/include -Wall -Wundef -pedantic -fsyntax-only c/main.c)
@@ -209,7 +214,7 @@ test_port_in_a_library() {
     'add_library(tasks STATIC ../freertos/main.c)' \
     'add_executable(firmware board.c)' 'target_link_libraries(firmware PRIVATE board tasks)'
   echo 'void start_board(void) {}' >own/board.c
-  build own
+  build own "${unoptimised[@]}"
   exits 0 own.build/firmware
 }
 
@@ -221,6 +226,27 @@ test_flags_for_c_alone() {
   prints 'CMake Warning.* does not get these from CMAKE_C_FLAGS: -mcmodel=large\. '
   exits 0 cmake own.build -DFLAGS=-mcmodel=large
   [[ $output != *Warning* ]] || fail 'the library has both flags'
+}
+
+# The tour's edits are all that a new policy needs, and it then places blocks in its own way.
+test_new_policy() {
+  # shellcheck disable=SC2016 # the backquotes are Markdown's
+  sed -n '/^```diff/,/^```$/p' "$root/docs/tour.md" | sed '1d;$d' >edits
+  exits 0 git apply edits
+  build mm -DMM_POLICY=roomy_fit "${unoptimised[@]}"
+  echo '#include <mm/kmalloc.h>
+    #include "mm/tools/policies.hpp"
+    static_assert(tools::all_policies.back() == mm::Policy::roomy_fit);
+    char arena[4096];
+    int main() {
+      if (!kmalloc_init(arena, sizeof arena)) return 2;
+      void* blocks[] = {kmalloc(100), kmalloc(1), kmalloc(300), kmalloc(1)};
+      kfree(blocks[0]);
+      kfree(blocks[2]);
+      return kmalloc(90) == blocks[2] && kmalloc_check() ? 0 : 1;
+    }' >roomy.cpp
+  exits 0 c++ -std=c++20 -Imm/include roomy.cpp mm.build/libmm.a -o roomy
+  exits 0 ./roomy
 }
 
 "test_$1"

@@ -41,6 +41,9 @@ test_misuse() {
   passes misuse
   prints 'double free' 'foreign pointer' 'interior pointer' 'misaligned pointer' '^damaged tag at' \
     'overflow 32 bits' 'thread'
+}
+
+test_full_checks() {
   passes misuse --checks full
   prints 'double free' '^overrun' '^underrun' '^write after free' '^leak at .*24 bytes, allocated from 0x1'
 }
@@ -69,7 +72,21 @@ test_smp() {
 
 test_policies() {
   passes policies
-  prints '^next_fit +\|' '^first_fit +\|' '^best_fit +\|' '^worst_fit +\|' '^segregated_fit \|'
+  prints 'used largest refused$' '^next_fit +\|.* 0$' '^first_fit +\|.* 0$' '^best_fit +\|.* 0$' \
+    '^worst_fit +\|.* 8$' '^segregated_fit \|.* 0$'
+}
+
+# quoted_in_tour FIRST-WORDS: prints the block of docs/tour.md whose first line starts so.
+quoted_in_tour() { sed -n "/^$1/,/^\`\`\`/p" "$root/docs/tour.md" | sed '$d'; }
+
+# The scenario checks its own pictures. The tour must show the same, but for where the arena lies.
+test_tags() {
+  passes tags
+  prints 'a merge below' 'a split' 'a merge above' 'wraps round' 'it moves' 'grows in place' 'on both sides'
+  local addresses='/^at /s/[0-9a-f]\{6\}/ADDRESS/g'
+  holds diff <(quoted_in_tour 'kheap: tags' | sed "$addresses") <(sed "$addresses" <<<"$output")
+  passes tags --policy best_fit
+  prints 'ignores --policy' '^kheap: tags \(next_fit'
 }
 
 test_runtime() {
@@ -166,12 +183,16 @@ test_stray_flags() {
   ends_with '^PASS$'
 }
 
+# It runs the command that is printed, and then those of the tour, which must lead to the tag.
 test_debugger() {
-  "$boot" --gdb --timeout 120 >log 2>&1 &
+  "$boot" tags --gdb --timeout 120 >log 2>&1 &
   until grep -q 'target remote' log; do kill -0 $! && sleep 0.1; done
-  exits 0 within 60 gdb -batch -nx "$root/build/kernel.elf" -ex 'target remote 127.0.0.1:1234' \
-    -ex 'hbreak kmalloc' -ex continue -ex backtrace
-  prints '#0 +kmalloc'
+  quoted_in_tour '(gdb) break' | sed -n 's/^(gdb) //p' | sed 's/  .*//' >commands
+  exits 0 within 60 bash -c "$(grep 'target remote' log) -batch -nx -x commands -ex backtrace"
+  prints 'Breakpoint 1, kmalloc \(bytes=40\)' '^[$]1 = 40$' '^mm::Heap<.*::allocate .*bytes=40' \
+    '^mm::detail::Core<.*::allocate .*bytes=40' '^mm::detail::ArenaByAddress<.*::allocate .*want=6' \
+    '::raise_break .*want=6' '::mark_used .*size=6' 'Tags<.*::write \(at=[0-9]+, tag=5\)' \
+    '^0x[0-9a-f]+ +48 used$' '^0x[0-9a-f]+ +408 free$' '^#[0-9] .*kmalloc \(bytes=40\)'
   holds wait $!
 }
 
@@ -194,7 +215,7 @@ test_debugger_script() {
 
 test_options() {
   exits 0 "$boot" --list
-  prints '^exhaust +[A-Z]' '^misuse ' '^pages ' '^policies ' '^stress '
+  prints '^exhaust +[A-Z]' '^misuse ' '^pages ' '^policies ' '^stress ' '^tags '
   exits 0 "$boot" --help
   prints '^Usage'
   exits 2 "$boot" nonesuch
@@ -216,13 +237,16 @@ test_options() {
 }
 
 # The host's answer is exact for the kernel: that size completes, and 8 bytes less does not.
+is_sized_exactly() {
+  local trace=$root/tests/bench/traces/sed.rep bytes
+  bytes=$("$1" size --json --policy "$2" "$trace" | jq .recommended.heap_bytes)
+  passes --trace "$trace" --policy "$2" --heap "$bytes"
+  fails 'out of memory at operation [0-9]+ of sed.rep' --trace "$trace" --policy "$2" --heap $((bytes - 8))
+}
+
 test_traces() {
-  local kheap=$1 trace=$root/tests/bench/traces/sed.rep policy bytes
-  for policy in segregated_fit next_fit; do
-    bytes=$("$kheap" size --json --policy $policy "$trace" | jq .recommended.heap_bytes)
-    passes --trace "$trace" --policy $policy --heap "$bytes"
-    fails 'out of memory at operation [0-9]+ of sed.rep' --trace "$trace" --policy $policy --heap $((bytes - 8))
-  done
+  local kheap=$1 bytes
+  is_sized_exactly "$kheap" next_fit
   printf 'a 0 10\na 1 2048 align=2048\nr 0 3000 align=512\na 2 8 align=65536\n' >aligned.rep
   bytes=$("$kheap" size --json --policy next_fit aligned.rep | jq .recommended.heap_bytes)
   passes --trace aligned.rep --heap "$bytes"
@@ -239,6 +263,7 @@ test_traces() {
   exits 0 "$kheap" replay exhaust.rep
   [[ $output != *warning* ]] || fail 'the header is wrong'
   passes --trace exhaust.rep --heap 132K
+  is_sized_exactly "$kheap" segregated_fit
 }
 
 "test_$1" "${@:2}"

@@ -10,6 +10,7 @@ seconds=${1:-10}
 fuzzers=("${@:2}")
 ((${#fuzzers[@]})) || mapfile -t fuzzers < <(basename -s .cpp "$root"/tests/fuzz/*.cpp)
 
+need_host_tools
 configure_tests fuzz -DKHEAP_INSTRUMENT=fuzz
 quietly cmake --build "$root/build/fuzz" --target "${fuzzers[@]/#/fuzz_}"
 cd "$root/build/fuzz"

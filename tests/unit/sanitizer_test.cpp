@@ -23,12 +23,13 @@ TEST_P(Sanitizer, SeesExactlyTheBytesAskedFor) {
     } else if (block != nullptr) {
       bytes = heap->usable_size(block);
     }
-    std::vector<bool> open(capacity);
+    std::string open(capacity, 0);
     for (const auto& [live, size] : slots) {
-      if (live != nullptr) std::fill_n(open.begin() + (live - first), size, true);
+      if (live != nullptr) std::memset(open.data() + (live - first), 1, size);
     }
+    const char* const is_open = open.data();
     for (size_t offset = 0; offset < capacity; ++offset) {
-      if ((__asan_address_is_poisoned(first + offset) == 0) != open[offset])
+      if ((__asan_address_is_poisoned(first + offset) == 0) != (is_open[offset] != 0))
         FAIL() << "step " << i << ", offset " << offset;
     }
   }
