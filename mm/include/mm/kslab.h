@@ -34,7 +34,8 @@ void kslab_keep(struct kslab* cache, size_t slabs);
  * misaligned, or that the cache has already, is refused and reported. */
 void* kslab_alloc(struct kslab* cache);
 
-/* A slab that this leaves empty goes back at once, unless it is kept.
+/* A slab that this leaves empty goes back at once, unless it is kept. A second free into
+ * it then reads as a foreign pointer.
  * Null does nothing, and any other pointer that is not a live object is refused and reported. */
 void kslab_free(struct kslab* cache, void* object);
 
