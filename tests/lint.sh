@@ -6,7 +6,7 @@ set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/packages.sh"
 cd "$root"
 
-need shellcheck=shellcheck clang-format=clang-format clang-tidy=clang-tidy git=git \
+need g++=g++ shellcheck=shellcheck clang-format=clang-format clang-tidy=clang-tidy git=git \
   libbenchmark-dev=/usr/include/benchmark/benchmark.h libnewlib-dev=/usr/include/newlib/stdio.h \
   picolibc-riscv64-unknown-elf=/usr/lib/picolibc/riscv64-unknown-elf
 need_kernel_tools

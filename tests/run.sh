@@ -13,8 +13,8 @@ else
   need_kernel_tools
   need_host_tools
   need_grub
-  need make=make git=git pkgconf=pkg-config sqlite3=sqlite3 perl=perl jq=jq libxml2-utils=xmllint \
-    gdb=gdb valgrind=valgrind
+  need g++=g++ make=make git=git pkgconf=pkg-config sqlite3=sqlite3 perl=perl jq=jq \
+    libxml2-utils=xmllint gdb=gdb valgrind=valgrind
 fi
 configure_tests check
 cmake --build "$root/build/check" --parallel "$(nproc)" --target $target

@@ -83,7 +83,7 @@ run_test() {
 for name; do
   [[ $name =~ ^(gcc|clang)-[0-9]+$ ]] || die "'$name' is no compiler's name; try gcc-13 or clang-16"
 done
-need cmake=cmake ninja-build=ninja g++=c++ clang=clang++ clang-19=clang++-19 lld-19=ld.lld-19 \
+need cmake=cmake ninja-build=ninja g++=g++ clang=clang++ clang-19=clang++-19 lld-19=ld.lld-19 \
   qemu-system-x86=qemu-system-x86_64
 if (($#)); then
   add_x86_tests "$@"
