@@ -30,17 +30,17 @@ void release(char name) {
   block_called(name) = {};
 }
 
-/// One block of the picture, as it is in memory.
+/// This is one block of the picture, as it is in memory.
 struct Column {
   enum Kind { used, hole, open_hole, fresh };
 
-  Kind kind;
-  char name[2];
-  uintptr_t tag_address;
-  size_t bytes;
-  int32_t tag;
-  int32_t footer;
-  bool has_rover;
+  Kind kind = used;
+  char name[2] = "?";
+  uintptr_t tag_address = 0;
+  size_t bytes = 0;
+  int32_t tag = 0;
+  int32_t footer = 0;
+  bool has_rover = false;
 
   [[nodiscard]] int32_t granules() const { return static_cast<int32_t>(bytes / Format::granule); }
   [[nodiscard]] bool has_footer() const { return kind == hole || kind == open_hole; }
@@ -53,11 +53,13 @@ Column column_of(const kheap_block& block) {
   const uintptr_t start = mm::detail::address_of(block.start);
   const mm::detail::Place first = (start + mm::detail::tag_bytes) / Format::granule;
   const mm::detail::Place last = first + block.size / Format::granule - 1;
-  Column column{Column::used, "?", start, block.size, static_cast<int32_t>(Tags::read(first)), 0,
-                Format::payload(first) == heap_rover()};
+  Column column{.tag_address = start, .bytes = block.size};
+  column.tag = static_cast<int32_t>(Tags::read(first));
+  column.has_rover = Format::payload(first) == heap_rover();
   if (block.payload == nullptr) {
     column.kind = column.tag < 0 ? Column::hole : Column::open_hole;
     column.footer = static_cast<int32_t>(Tags::read(last));
+    return column;
   }
   for (char name = 'a'; name <= 'f'; ++name) {
     if (block_called(name).data == block.payload) column.name[0] = name;
@@ -68,8 +70,9 @@ Column column_of(const kheap_block& block) {
 class Picture {
  public:
   Picture() {
-    kmalloc_walk([](void* self, const kheap_block* block) { static_cast<Picture*>(self)->add(*block); },
-                 this);
+    kmalloc_walk(
+        [](void* self, const kheap_block* block) { static_cast<Picture*>(self)->add(*block); },
+        this);
     if (columns_[count_ - 1].kind != Column::used) columns_[count_ - 1].kind = Column::fresh;
   }
 
@@ -78,7 +81,8 @@ class Picture {
 
   void draw() const {
     draw_row("", [](const Column& column) { format(log_character, " %-6s ", column.label()); });
-    draw_row("at", [](const Column& column) { format(log_character, " %-6zx ", column.tag_address); });
+    draw_row("at",
+             [](const Column& column) { format(log_character, " %-6zx ", column.tag_address); });
     draw_row("bytes", [](const Column& column) { format(log_character, " %-6zu ", column.bytes); });
     draw_row("tag", [](const Column& column) { format(log_character, " %-6d ", int{column.tag}); });
     draw_row("footer", [](const Column& column) {
@@ -112,8 +116,9 @@ class Picture {
 };
 
 void check_tags(const Column& column) {
-  const int32_t size = column.granules();
-  const int32_t tag = column.kind == Column::used ? size - 1 : column.kind == Column::hole ? -size : 0;
+  int32_t tag = 0;
+  if (column.kind == Column::used) tag = column.granules() - 1;
+  if (column.kind == Column::hole) tag = -column.granules();
   require(column.tag == tag, "a tag does not give its block's size");
   require(!column.has_footer() || column.footer == tag, "a footer differs from its tag");
 }
@@ -126,7 +131,8 @@ void check_layout(const Picture& picture, const char* sketch) {
     const char start = column.has_rover ? '^' : '|';
     const char rest = column.kind == Column::used ? column.name[0] : '.';
     for (int32_t granule = 0; granule < column.granules(); ++granule)
-      require(*sketch++ == (granule == 0 ? start : rest), "the blocks are not where next-fit puts them");
+      require(*sketch++ == (granule == 0 ? start : rest),
+              "the blocks are not where next-fit puts them");
   }
   require(*sketch == '\0', "a block is missing");
 }
@@ -141,7 +147,8 @@ void show(const char* what, const char* sketch) {
 }
 
 void explain() {
-  log("kmalloc starts over with %zu bytes. Sizes in tags count granules of 8 bytes.", sizeof(arena));
+  log("kmalloc starts over with %zu bytes. Sizes in tags count granules of 8 bytes.",
+      sizeof(arena));
   log("  a to f  used blocks: the tag is the size less one, and there is no footer");
   log("  hole    a free block: the tag and the footer are minus the size");
   log("  open    the hole at the rover: the heap remembers its size, so both are 0");
@@ -170,8 +177,7 @@ void run(const Launch& /*launch*/) {
   show("d = kmalloc(20): a split, after which the rover rests at what is left",
        "|aaaaa|bbbbb|ccccc|dd^........|fffff");
   release('b');
-  show("kfree(b): a hole behind the rover",
-       "|aaaaa|.....|ccccc|dd^........|fffff");
+  show("kfree(b): a hole behind the rover", "|aaaaa|.....|ccccc|dd^........|fffff");
   release('a');
   show("kfree(a): a merge above, since the next tag is a hole's",
        "|...........|ccccc|dd^........|fffff");
@@ -188,8 +194,7 @@ void run(const Launch& /*launch*/) {
   show("c = krealloc(c, 52): it grows in place, into the hole above",
        "|aa^........|cccccc|.|eeeeeeee|fffff|dddddddddddd");
   release('c');
-  show("kfree(c): a merge on both sides",
-       "|aa^.................|eeeeeeee|fffff|dddddddddddd");
+  show("kfree(c): a merge on both sides", "|aa^.................|eeeeeeee|fffff|dddddddddddd");
 
   for (char name = 'a'; name <= 'f'; ++name) release(name);
   require(kmalloc_get_stats().used == 0, "the heap is not empty at the end");

@@ -8,7 +8,8 @@ namespace tools {
 
 inline constexpr auto all_policies = []() {
   std::array<mm::Policy, mm::policy_count> all{};
-  for (size_t number = 0; number < all.size(); ++number) all[number] = static_cast<mm::Policy>(number);
+  for (size_t number = 0; number < all.size(); ++number)
+    all[number] = static_cast<mm::Policy>(number);
   return all;
 }();
 

@@ -368,6 +368,10 @@ test_map() {
   prints '^used' '^free' '^overhead' 'address' 'time' \
     'Line 7, out of memory: 5000 bytes asked for; 7[0-9]{3} of 8192 are free, and the largest run holds 3004' 'fragmented'
 
+  sed -n '/^a 0 100$/,/^a 5 /p' "$root/docs/tour.md" >ten.rep
+  exits 0 "$kheap" map ten.rep --heap 512 -o ten.svg
+  holds cmp ten.svg "$root/docs/tour-map.svg"
+
   # Every block changes between any two columns, so hardly two cells are alike.
   awk 'BEGIN { for (i = 0; i < 80000; i++) print "r", i % 200, int(rand() * rand() * 400) }' >noise.rep
   exits 0 "$kheap" map noise.rep --policy best_fit --heap 40K -o noise.svg

@@ -138,8 +138,8 @@ TEST(Logs, ValgrindsResultsFindTheirProcesses) {
               "1:16 2:200 2:0");
 
   // An address far from its process's others is known by the prefix or the result that comes next.
-  for (const char* rest : {" = 0xF000\n--7-- free(0xF000)\n = 0x9050\n",
-                           " = 0xF000\n = 0x9050\n--7-- free(0xF000)\n"})
+  for (const char* rest :
+       {" = 0xF000\n--7-- free(0xF000)\n = 0x9050\n", " = 0xF000\n = 0x9050\n--7-- free(0xF000)\n"})
     EXPECT_EQ(calls_in(start + "--8-- malloc(77)" + rest), "1:16 2:200 2:0");
 
   // Another thread of the first process cuts in while the second is within a line.

@@ -32,7 +32,8 @@
 // Unoptimised, a call would need more stack than a small task has. So GCC optimises the library's
 // own source files, which define MM_SOURCE_FILE, even at -O0. No macro tells -Og from -O2, so on a
 // microcontroller they are built at -O2 for both. MM_STEPPING turns that off, for a debugger.
-#if defined(MM_SOURCE_FILE) && !defined(MM_STEPPING) && !defined(__clang__) && !defined(__OPTIMIZE_SIZE__)
+#if defined(MM_SOURCE_FILE) && !defined(MM_STEPPING) && !defined(__clang__) && \
+    !defined(__OPTIMIZE_SIZE__)
 #ifndef __OPTIMIZE__
 #pragma GCC optimize("Os", "inline")
 #elif (defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M') || \
