@@ -76,15 +76,13 @@ test_policies() {
     '^worst_fit +\|.* 8$' '^segregated_fit \|.* 0$'
 }
 
-# quoted_in_tour FIRST-WORDS: prints the block of docs/tour.md whose first line starts so.
-quoted_in_tour() { sed -n "/^$1/,/^\`\`\`/p" "$root/docs/tour.md" | sed '$d'; }
-
 # The scenario checks its own pictures. The tour must show the same, but for where the arena lies.
 test_tags() {
   passes tags
   prints 'a merge below' 'a split' 'a merge above' 'wraps round' 'it moves' 'grows in place' 'on both sides'
   local addresses='/^at /s/[0-9a-f]\{6\}/ADDRESS/g'
-  holds diff <(quoted_in_tour 'kheap: tags' | sed "$addresses") <(sed "$addresses" <<<"$output")
+  sed -n '/^kheap: tags/,/^PASS$/p' "$root/docs/tour.md" | sed "$addresses" >in_tour
+  holds diff in_tour <(sed "$addresses" <<<"$output")
   passes tags --policy best_fit
   prints 'ignores --policy' '^kheap: tags \(next_fit'
 }
@@ -187,7 +185,7 @@ test_stray_flags() {
 test_debugger() {
   "$boot" tags --gdb --timeout 120 >log 2>&1 &
   until grep -q 'target remote' log; do kill -0 $! && sleep 0.1; done
-  quoted_in_tour '(gdb) break' | sed -n 's/^(gdb) //p' | sed 's/  .*//' >commands
+  sed -n '/^| Type |/,/^$/p' "$root/docs/tour.md" | cut -d '|' -f 2 | grep '`' | tr , '\n' | tr -d '`' >commands
   exits 0 within 60 bash -c "$(grep 'target remote' log) -batch -nx -x commands -ex backtrace"
   prints 'Breakpoint 1, kmalloc \(bytes=40\)' '^[$]1 = 40$' '^mm::Heap<.*::allocate .*bytes=40' \
     '^mm::detail::Core<.*::allocate .*bytes=40' '^mm::detail::ArenaByAddress<.*::allocate .*want=6' \
