@@ -31,6 +31,7 @@ CLI::Option* add_choice(CLI::App& command, const char* name, const Choices& choi
                         const char* help, Store store) {
   using Choice = std::ranges::range_value_t<Choices>;
   std::vector<std::string> names;
+  names.reserve(std::size(choices));
   for (const Choice choice : choices) names.emplace_back(mm::name_of(choice));
   const auto choose = [&choices, store](const std::vector<std::string>& words) {
     for (const std::string& word : words)
