@@ -232,7 +232,7 @@ test_flags_for_c_alone() {
 test_new_policy() {
   # shellcheck disable=SC2016 # the backquotes are Markdown's
   sed -n '/^```diff/,/^```$/p' "$root/docs/tour.md" | sed '1d;$d' >edits
-  exits 0 git apply edits
+  git apply --reverse --check edits 2>/dev/null || exits 0 git apply edits # A reader may have made them.
   build mm -DMM_POLICY=roomy_fit "${unoptimised[@]}"
   echo '#include <mm/kmalloc.h>
     #include "mm/tools/policies.hpp"

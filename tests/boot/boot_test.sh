@@ -191,6 +191,7 @@ test_debugger() {
     '^mm::detail::Core<.*::allocate .*bytes=40' '^mm::detail::ArenaByAddress<.*::allocate .*want=6' \
     '::raise_break .*want=6' '::mark_used .*size=6' 'Tags<.*::write \(at=[0-9]+, tag=5\)' \
     '^0x[0-9a-f]+ +48 used$' '^0x[0-9a-f]+ +408 free$' '^#[0-9] .*kmalloc \(bytes=40\)'
+  [[ $output != *'optimized out'* ]] || fail 'a value is optimised out'
   holds wait $!
 }
 

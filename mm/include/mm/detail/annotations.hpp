@@ -26,8 +26,12 @@
 #endif
 
 /// Marks a function that must be part of its caller even in a debug build, because it reports the
-/// address from which it was called.
+/// address from which it was called. A build for stepping gives that up, to show every argument.
+#ifdef MM_STEPPING
+#define MM_INLINE inline
+#else
 #define MM_INLINE [[gnu::always_inline]] inline
+#endif
 
 // Unoptimised, a call would need more stack than a small task has. So GCC optimises the library's
 // own source files, which define MM_SOURCE_FILE, even at -O0. No macro tells -Og from -O2, so on a
