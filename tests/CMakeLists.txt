@@ -24,7 +24,7 @@ list(TRANSFORM mm_sources PREPEND "${top}/mm/")
 add_library(subjects STATIC support/any_heap.cpp support/audit.cpp ${mm_sources})
 target_compile_options(subjects PUBLIC ${instrument})
 target_link_options(subjects PUBLIC ${instrument})
-# Most of a test's time would otherwise go into the reference model.
+# The reference model runs beside every call, and is slow when unoptimised.
 set_source_files_properties(support/audit.cpp PROPERTIES COMPILE_OPTIONS -O1)
 
 file(GLOB unit_sources CONFIGURE_DEPENDS unit/*_test.cpp)

@@ -27,6 +27,7 @@ TEST_P(Sanitizer, SeesExactlyTheBytesAskedFor) {
     for (const auto& [live, size] : slots) {
       if (live != nullptr) std::memset(open.data() + (live - first), 1, size);
     }
+    // Unoptimised, indexing a container for each byte would take most of this test's time.
     const char* const is_open = open.data();
     for (size_t offset = 0; offset < capacity; ++offset) {
       if ((__asan_address_is_poisoned(first + offset) == 0) != (is_open[offset] != 0))
